@@ -1,0 +1,1 @@
+"""The configuration model, the published tables' schemas and the words they share."""

@@ -1,0 +1,58 @@
+"""The base of every block of settings, and validation errors in the user's words."""
+
+from collections.abc import Iterable, Iterator, Mapping
+from difflib import get_close_matches
+from typing import Any, TypeVar
+
+from pydantic import BaseModel, ConfigDict, ValidationError, model_validator
+
+from reserveflow.schemas.errors import ConfigError
+
+
+def suggestion(word: str, choices: Iterable[str]) -> str:
+    """The sentence that follows an unknown name: the nearest choice, or else all of them."""
+    known = sorted(choices)
+    nearest = get_close_matches(word.lower(), known, n=1)
+    if nearest:
+        return f'Did you mean "{nearest[0]}"?'
+    return f"Choose from: {', '.join(known)}." if known else "There are none to choose from."
+
+
+class Settings(BaseModel):
+    """Frozen settings that refuse unknown keys. A field's docstring is its reference entry."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", use_attribute_docstrings=True, allow_inf_nan=False)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _refuse_unknown_keys(cls, given: Any) -> Any:
+        if isinstance(given, Mapping) and cls.model_config.get("extra") == "forbid":
+            known = [field.alias or name for name, field in cls.model_fields.items()]
+            for key in given:
+                if key not in known:
+                    raise ValueError(f'unknown key "{key}". {suggestion(str(key), known)}')
+        return given
+
+
+AnySettings = TypeVar("AnySettings", bound=BaseModel)
+
+
+def validated(model: type[AnySettings], given: object, place: str) -> AnySettings:
+    """Build `model`, or raise a ConfigError that lists each fault under `place`."""
+    try:
+        return model.model_validate(given)
+    except ValidationError as error:
+        raise ConfigError("\n".join(dict.fromkeys(_faults(error, place)))) from None
+
+
+def _faults(error: ValidationError, place: str) -> Iterator[str]:
+    for fault in error.errors():
+        # Pydantic names the branch of a union that it tried, as in "list[str]"; users never wrote that.
+        keys = [str(key) for key in fault["loc"] if "[" not in str(key)]
+        if fault["type"] == "missing":
+            problem = "this key is required."
+        elif fault["type"] == "value_error":
+            problem = fault["msg"].removeprefix("Value error, ")
+        else:
+            problem = f"{fault['msg']}, not {fault['input']!r}."
+        yield ": ".join(part for part in (place, ".".join(keys), problem) if part)

@@ -1,0 +1,1 @@
+"""From fitted methods to booked figures."""

@@ -1,0 +1,1 @@
+"""One module per method: a Triangle in, a Projection out, no input or output."""

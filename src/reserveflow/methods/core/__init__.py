@@ -1,0 +1,1 @@
+"""What every method shares: its declaration, its result and the steps around it."""

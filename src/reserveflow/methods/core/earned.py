@@ -1,0 +1,87 @@
+"""Cutting a projection of whole origin periods to the accidents that have happened.
+
+With e the earned share of a period and β its developed share, the reserve is multiplied by
+k = (e − β)/(1 − β). That gives e·ultimate − latest for the chain ladder and prior·(e − β) for
+Bornhuetter-Ferguson. Process variance shrinks by k and parameter variance by k².
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from reserveflow.methods.core.projection import Projection
+from reserveflow.schemas.vocabulary import Measure
+from reserveflow.triangles.arrays import Floats
+from reserveflow.triangles.triangle import Triangle
+
+_NO_DEVELOPMENT = 1e-9
+
+
+def cut_to_earned(projection: Projection, triangle: Triangle) -> Projection:
+    """`projection` must have `developed`, and its covariances as matrices."""
+    earned, developed = triangle.earned, projection.developed
+    is_open = (earned < 1) & ~np.isnan(projection.reserve)
+    if projection.is_earned or developed is None or not is_open.any():
+        return projection
+    develops = is_open & (np.abs(1 - developed) > _NO_DEVELOPMENT)
+    kept = np.where(develops, (earned - developed) / (1 - developed), np.where(is_open, earned, 1.0))
+    notes = projection.notes
+    overtaken = develops & (developed > earned)
+    if triangle.measure is not Measure.INCURRED and overtaken.any():
+        # Case reserves can overshoot what has been earned. Payments and counts cannot.
+        kept = np.where(overtaken, 0.0, kept)
+        notes += (
+            f"Origin {triangle.origins[int(overtaken.argmax())]} is more developed than earned, so its "
+            "reserve is cut to zero. If its accidents are seasonal, give exposure by month.",
+        )
+    # Outside (0, 1] k is no share of anything, and it is unbounded as β nears 1.
+    spread = np.where((kept > 0) & (kept <= 1), kept, earned)
+    reserve = projection.reserve * kept
+    draws, parameter_draws = _cut_draws(projection, reserve, spread)
+    return replace(
+        projection,
+        reserve=reserve,
+        process_covariance=_scaled(projection.process_covariance, np.sqrt(spread)),
+        parameter_covariance=_scaled(projection.parameter_covariance, spread),
+        one_year_covariance=_scaled(projection.one_year_covariance, _one_year_scale(projection, spread)),
+        draws=draws,
+        parameter_draws=parameter_draws,
+        exact_total=None,
+        notes=notes,
+        is_earned=True,
+    )
+
+
+def _scaled(covariance: Floats | None, scale: Floats) -> Floats | None:
+    return None if covariance is None else covariance * np.outer(scale, scale)
+
+
+def _one_year_scale(projection: Projection, spread: Floats) -> Floats:
+    """The one-year error has no split of its own, so it shrinks as the origin's whole error does."""
+    if projection.process_covariance is not None and projection.parameter_covariance is not None:
+        process, parameter = (
+            projection.process_covariance.diagonal(),
+            projection.parameter_covariance.diagonal(),
+        )
+    elif projection.draws is not None and projection.parameter_draws is not None:
+        process = (projection.draws - projection.parameter_draws).var(axis=0)
+        parameter = projection.parameter_draws.var(axis=0)
+    else:
+        return spread
+    whole = process + parameter
+    return np.where(whole > 0, np.sqrt((spread * process + spread**2 * parameter) / whole), spread)
+
+
+def _cut_draws(
+    projection: Projection, reserve: Floats, spread: Floats
+) -> tuple[Floats | None, Floats | None]:
+    draws, expected = projection.draws, projection.parameter_draws
+    if draws is None:
+        return None, None
+    shift = reserve - spread * projection.reserve
+    if expected is None:
+        return spread * draws + shift, None
+    cut_expected = spread * expected + shift
+    return np.where(
+        spread == 1, draws + shift, cut_expected + np.sqrt(spread) * (draws - expected)
+    ), cut_expected

@@ -1,0 +1,1 @@
+"""Development patterns: link ratios, their selection, tails and interpolation."""

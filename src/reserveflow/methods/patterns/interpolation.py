@@ -1,0 +1,49 @@
+"""The one interpolation of a pattern between, below and beyond the ages it is given at.
+
+The share developed is first divided by the share earned, and age is replaced by the mean age of the
+accidents so far, so that a period that is still open is treated like any other. Between two points
+that rise within (0, 1) the curve is Weibull, a straight line in ln(-ln(1 - share)) against ln(age).
+Elsewhere it is a straight line in the share itself.
+"""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from reserveflow.triangles.arrays import Floats
+from reserveflow.triangles.calendar import Calendar
+
+
+def interpolate_developed(
+    known_ages: ArrayLike, known_developed: ArrayLike, ages: ArrayLike, calendar: Calendar
+) -> Floats:
+    """The share of a whole origin period's ultimate at `ages`, which may be of any shape.
+
+    `known_ages` ascend and their shares are finite. Beyond the last of them the curve runs on towards
+    one; where it was not rising there, the distance left to one halves every twelve months.
+    """
+    known_ages, ages = np.asarray(known_ages, dtype=float), np.asarray(ages, dtype=float)
+    known_developed = np.asarray(known_developed, dtype=float)
+    with np.errstate(all="ignore"):
+        knots = calendar.mean_accident_age(known_ages)
+        shares = known_developed / calendar.earned_share(known_ages)
+        distinct, positions = np.unique(ages, return_inverse=True)
+        times = calendar.mean_accident_age(distinct)
+        curve = np.where(distinct > 0, _curve(knots, shares, times) * calendar.earned_share(distinct), 0.0)
+    nearest = np.searchsorted(known_ages, distinct).clip(max=len(known_ages) - 1)
+    curve = np.where(known_ages[nearest] == distinct, known_developed[nearest], curve)
+    return np.asarray(curve[positions].reshape(ages.shape))
+
+
+def _curve(knots: Floats, shares: Floats, times: Floats) -> Floats:
+    beyond = 1 - (1 - shares[-1]) * 0.5 ** ((times - knots[-1]) / 12)
+    before = shares[0] * times / knots[0] if shares[0] < 1 else np.full(len(times), shares[0])
+    straight = np.select(
+        [times < knots[0], times > knots[-1]], [before, beyond], np.interp(times, knots, shares)
+    )
+    if len(knots) < 2:
+        return np.asarray(straight)
+    left = (np.searchsorted(knots, times) - 1).clip(0, len(knots) - 2)
+    hazard = np.log(-np.log1p(-shares))
+    slope = (hazard[left + 1] - hazard[left]) / np.log(knots[left + 1] / knots[left])
+    weibull = -np.expm1(-np.exp(hazard[left] + slope * np.log(times / knots[left])))
+    return np.asarray(np.where(np.isfinite(slope) & (slope > 0), weibull, straight))

@@ -1,0 +1,49 @@
+"""The observed steps from one age to the next, and which of them count."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+
+from reserveflow.triangles.arrays import Flags, Floats, divided
+from reserveflow.triangles.triangle import Triangle
+
+
+@dataclass(frozen=True, eq=False)
+class Links:
+    """Arrays of shape (origins, ages - 1); column d is the step from age d to age d + 1."""
+
+    start: Floats
+    end: Floats
+    reasons: NDArray[np.object_]
+    """Why a link is left out; empty text where it is not."""
+
+    @classmethod
+    def of(cls, triangle: Triangle) -> "Links":
+        start, end = triangle.values[:, :-1], triangle.values[:, 1:]
+        reasons = np.full(start.shape, "", dtype=object)
+        if triangle.partial_first_origin:
+            reasons[:1, :1] = "partial_first_origin"
+        return cls(start, end, reasons)
+
+    @cached_property
+    def observed(self) -> Flags:
+        return np.asarray(~np.isnan(self.start + self.end))
+
+    @cached_property
+    def used(self) -> Flags:
+        return np.asarray(self.observed & (self.reasons == ""))
+
+    @cached_property
+    def ratios(self) -> Floats:
+        """NaN where the link is unobserved or starts from zero."""
+        return divided(self.end, self.start, where=self.start != 0)
+
+    def without(self, links: Flags, reason: str) -> "Links":
+        """Leave out these links too. One that is already out keeps its first reason."""
+        return replace(self, reasons=np.where(links & self.used, reason, self.reasons))
+
+    def sums(self) -> tuple[Floats, Floats]:
+        """By age, the earlier and the later cumulative amounts of the links in use."""
+        return np.where(self.used, self.start, 0).sum(axis=0), np.where(self.used, self.end, 0).sum(axis=0)

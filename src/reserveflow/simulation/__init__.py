@@ -1,0 +1,1 @@
+"""A seeded simulator of claims books whose true ultimates are known."""

@@ -1,0 +1,1 @@
+"""Runs, their publication and their lineage."""
