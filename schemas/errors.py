@@ -17,3 +17,11 @@ class DataError(ReserveflowError, ValueError):
     """The data broke a contract."""
 
     exit_code = 3
+
+
+class InputMissing(ConfigError):
+    """No file matches a source's path. A scheduled run waits for one to arrive."""
+
+
+class InputChanged(ReserveflowError):
+    """A file changed while it was being read. Reading it again may succeed."""

@@ -1,0 +1,36 @@
+"""The DuckDB connection that does the row work, and the one place where names and text enter SQL."""
+
+from pathlib import Path
+
+import duckdb
+
+# DuckDB's own buffers; the interpreter, the libraries and the allocator's slack take the rest of 2 GB.
+MEMORY_LIMIT = "1100MB"
+
+
+def connect(path: Path | None, scratch: Path, *, read_only: bool = False) -> duckdb.DuckDBPyConnection:
+    """Open the database at `path`, or one in memory. Work that outgrows memory spills into `scratch`."""
+    scratch.mkdir(parents=True, exist_ok=True)
+    connection = duckdb.connect(
+        ":memory:" if path is None else str(path),
+        read_only=read_only,
+        config={
+            "autoinstall_known_extensions": False,
+            "autoload_known_extensions": False,
+            "memory_limit": MEMORY_LIMIT,
+            "temp_directory": str(scratch / "spill"),
+        },
+    )
+    connection.execute("SET TimeZone = 'UTC'")
+    connection.execute("SET enable_progress_bar = false")
+    return connection
+
+
+def quoted(name: str) -> str:
+    """`name` as an SQL identifier."""
+    return '"' + name.replace('"', '""') + '"'
+
+
+def literal(text: str) -> str:
+    """`text` as an SQL string, for the places where a value cannot be bound."""
+    return "'" + text.replace("'", "''").replace("\0", "") + "'"
