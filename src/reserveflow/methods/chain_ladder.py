@@ -8,6 +8,7 @@ from reserveflow.methods.core.method import MONEY, Context, method
 from reserveflow.methods.core.projection import Projection
 from reserveflow.methods.patterns.estimation import estimate_pattern
 from reserveflow.methods.patterns.options import PatternOptions
+from reserveflow.methods.patterns.pattern import Pattern
 from reserveflow.schemas.vocabulary import Measure
 from reserveflow.triangles.triangle import Triangle
 
@@ -21,6 +22,11 @@ from reserveflow.triangles.triangle import Triangle
     default_rank=10,
 )
 def chain_ladder(triangle: Triangle, options: PatternOptions, context: Context) -> Projection:
-    pattern = estimate_pattern(triangle, options)
-    to_ultimate = pattern.to_ultimate[triangle.latest_index]
-    return Projection(triangle.latest * (to_ultimate - 1), 1 / to_ultimate, pattern, notes=pattern.notes)
+    return develop(triangle, estimate_pattern(triangle, options))
+
+
+def develop(triangle: Triangle, pattern: Pattern) -> Projection:
+    """Each origin's amount to date, carried to ultimate along the pattern."""
+    at = triangle.latest_index
+    reserve = triangle.latest * (pattern.to_ultimate[at] - 1)
+    return Projection(reserve, pattern.developed[at], pattern, notes=pattern.notes)

@@ -14,6 +14,6 @@ def divided(
     numerator: ArrayLike, denominator: ArrayLike, where: ArrayLike, otherwise: float = np.nan
 ) -> Floats:
     """The quotient where `where` holds, and `otherwise` elsewhere."""
-    quotient = np.full(np.broadcast(numerator, denominator).shape, otherwise)
+    quotient = np.full(np.broadcast(numerator, denominator).shape, otherwise, dtype=float)
     np.divide(numerator, denominator, out=quotient, where=np.asarray(where, dtype=bool))
     return quotient

@@ -12,7 +12,10 @@ from reserveflow.triangles.triangle import Triangle
 
 @dataclass(frozen=True, eq=False)
 class Links:
-    """Arrays of shape (origins, ages - 1); column d is the step from age d to age d + 1."""
+    """Arrays of shape (origins, ages - 1); column d is the step from age d to age d + 1.
+
+    Triangles of one shape can be stacked on a leading axis.
+    """
 
     start: Floats
     end: Floats
@@ -42,8 +45,17 @@ class Links:
 
     def without(self, links: Flags, reason: str) -> "Links":
         """Leave out these links too. One that is already out keeps its first reason."""
-        return replace(self, reasons=np.where(links & self.used, reason, self.reasons))
+        leaving = links & self.used
+        return replace(self, reasons=np.where(leaving, reason, self.reasons)) if leaving.any() else self
 
     def sums(self) -> tuple[Floats, Floats]:
         """By age, the earlier and the later cumulative amounts of the links in use."""
-        return np.where(self.used, self.start, 0).sum(axis=0), np.where(self.used, self.end, 0).sum(axis=0)
+        return self.total(self.start), self.total(self.end)
+
+    def total(self, values: Floats) -> Floats:
+        """By age, the sum of `values` over the links in use."""
+        return np.asarray(np.where(self.used, values, 0).sum(axis=-2))
+
+    def weights(self, power: int) -> Floats:
+        """Each link's weight in Mack's (1999) model: the size of its earlier amount, to this power."""
+        return np.asarray(np.abs(self.start) ** power)

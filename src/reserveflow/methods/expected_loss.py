@@ -1,0 +1,15 @@
+"""The expected loss method: each origin's ultimate is its prior, whatever has emerged so far.
+
+The reserve is the prior less the amount to date, and is negative where claims have passed the prior.
+"""
+
+from reserveflow.methods.core.method import Context, method
+from reserveflow.methods.core.priors import PriorOptions, prior_ultimate
+from reserveflow.methods.core.projection import Projection, indexed
+from reserveflow.triangles.triangle import Triangle
+
+
+@method(PriorOptions, needs="prior_ultimate, or premium and a prior loss ratio", accepts_unknown_cells=True)
+def expected_loss(triangle: Triangle, options: PriorOptions, context: Context) -> Projection:
+    prior = prior_ultimate(triangle, options)
+    return Projection(prior - triangle.latest, parameters=indexed("prior_ultimate", triangle.origins, prior))

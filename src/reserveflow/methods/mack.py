@@ -1,0 +1,72 @@
+"""Mack's chain ladder: the chain ladder's reserve, with its error to ultimate and over one year.
+
+Origins are independent. Given the past, the next cumulative amount has mean f·C and variance σ²·C
+(Mack 1993); other averages and the tail follow Mack (1999). The one-year error is that of the change in
+the estimated ultimate over the next twelve months (Merz and Wüthrich 2008), on any grain.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from reserveflow.methods.chain_ladder import develop
+from reserveflow.methods.classical.prediction_error import Outlook
+from reserveflow.methods.core.distributions import Shape
+from reserveflow.methods.core.method import Context, method
+from reserveflow.methods.core.projection import Projection, Value
+from reserveflow.methods.patterns.estimation import estimate_pattern, with_errors
+from reserveflow.methods.patterns.link_errors import SigmaRule, factor_volumes
+from reserveflow.methods.patterns.links import Links
+from reserveflow.methods.patterns.options import PatternOptions
+from reserveflow.methods.patterns.selection import among_latest
+from reserveflow.triangles.arrays import Floats, divided
+from reserveflow.triangles.triangle import Triangle
+
+
+class MackOptions(PatternOptions):
+    last_sigma: SigmaRule = SigmaRule.MACK
+    """How a link with a single ratio gets its sigma: by Mack's rule (mack) or a line (log_linear)."""
+    distribution: Shape = "lognormal"
+    """The shape of the total reserve's range: lognormal or normal."""
+
+
+@method(
+    MackOptions,
+    needs="a triangle with two link ratios at some age",
+    multiplicative=True,
+    accepts_unknown_cells=True,
+    default_rank=40,
+)
+def mack(triangle: Triangle, options: MackOptions, context: Context) -> Projection:
+    pattern = with_errors(estimate_pattern(triangle, options), options, options.last_sigma)
+    links, sigma, std_error = pattern.links, pattern.sigma, pattern.std_error
+    assert links is not None
+    assert sigma is not None
+    assert std_error is not None
+    outlook = Outlook(
+        triangle.latest, triangle.latest_index, pattern.factors, sigma, std_error, options.average.power
+    )
+    return replace(
+        develop(triangle, pattern),
+        process_covariance=outlook.process_variance(),
+        parameter_covariance=outlook.parameter_covariance(),
+        one_year_covariance=one_year_covariance(outlook, links, options, 12 // triangle.calendar.step),
+        shape=options.distribution,
+        parameters=(Value("last_sigma", float(np.nan_to_num(sigma[-2])), options.last_sigma.value),),
+    )
+
+
+def one_year_covariance(outlook: Outlook, links: Links, options: PatternOptions, periods: int) -> Floats:
+    """Next year's factors take in the new links, and lose those that leave the window."""
+    joining = outlook.emerging(periods)
+    volumes = np.nan_to_num(factor_volumes(links, options.average))
+    if options.latest_periods is not None:
+        window = among_latest(links.observed | joining[:, :-1], options.latest_periods)
+        weights = links.weights(options.average.power)
+        today = links.total(weights)
+        volumes = volumes * divided(links.total(weights * window), today, where=today > 0, otherwise=1.0)
+        joining = joining & np.column_stack([window, joining[:, -1]])
+    # The tail has no links, so its volume is the one that its two errors imply.
+    sigma, std_error = outlook.sigma[..., -1:], outlook.std_error[..., -1:]
+    of_tail = divided(sigma**2, std_error**2, where=std_error > 0, otherwise=np.inf)
+    return outlook.one_year_covariance(periods, np.concatenate([volumes, of_tail], axis=-1), joining)
