@@ -1,0 +1,1 @@
+"""What the methods that explain money by claim counts share."""

@@ -1,0 +1,1 @@
+"""Clark's growth curves: their likelihood, and the reserves and errors that follow from it."""
