@@ -1,6 +1,5 @@
 """The model of `reserving.yaml`."""
 
-from datetime import date
 from pathlib import Path
 from typing import Any, Literal
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
@@ -8,8 +7,10 @@ from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 from pydantic import ConfigDict, Field, field_validator, model_validator
 from pydantic.json_schema import SkipJsonSchema
 
+from reserveflow.schemas.closing import Cashflows, Risk, Selection
 from reserveflow.schemas.inputs import Claims, Currency, ExposureSource, LargeClaims, Quality
-from reserveflow.schemas.settings import Settings
+from reserveflow.schemas.operations import Execution, Lineage
+from reserveflow.schemas.settings import Day, Settings
 from reserveflow.schemas.vocabulary import Basis, Grain, Measure
 
 
@@ -26,20 +27,12 @@ class CalendarSettings(Settings):
     """The last month of the fiscal year."""
     timezone: str = "UTC"
     """The zone in which the book's days begin and end."""
-    first_origin: date | None = None
+    first_origin: Day | None = None
     """Origins before the one that holds this date are outside the window."""
-    last_origin: date | None = None
+    last_origin: Day | None = None
     """For a book in run-off: origins after the one that holds this date are outside the window."""
-    history_from: date | None = None
+    history_from: Day | None = None
     """The day the ledger starts, where that is later than its claims. Earlier cells are unknown."""
-
-    @field_validator("first_origin", "last_origin", "history_from", mode="before")
-    @classmethod
-    def _refuse_numbers(cls, given: object) -> object:
-        # Pydantic would read 2016 as seconds since 1970.
-        if isinstance(given, int | float):
-            raise ValueError(f"write a whole date, such as 2016-01-01, not {given}.")
-        return given
 
     @field_validator("timezone")
     @classmethod
@@ -114,6 +107,16 @@ class Config(Settings):
     """The fits, in order of preference. Omit it for the default set, or write `all` for every method."""
     simulation: Simulation = Simulation()
     """The size and seed of every simulation."""
+    selection: Selection = Selection()
+    """Which fits are booked, overrides of them, and what needs review."""
+    cashflows: Cashflows = Cashflows()
+    """The timing and discounting of future payments."""
+    risk: Risk = Risk()
+    """How segments combine, and the risk adjustment."""
+    execution: Execution = Execution()
+    """Where the work is done. It changes no result."""
+    lineage: Lineage = Lineage()
+    """Where lineage events go, beside each run's lineage.jsonl."""
     directory: SkipJsonSchema[Path] = Field(Path(), exclude=True)
     """The folder that relative paths start from. The loader sets it."""
 

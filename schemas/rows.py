@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping
 import numpy as np
 import pyarrow as pa
 
-from reserveflow.schemas.tables import Table
+from reserveflow.schemas.table import Table
 
 Block = Mapping[str, object]
 """Column name to a list or array, or to one value for all of the block's rows."""

@@ -1,10 +1,11 @@
 """The base of every block of settings, and validation errors in the user's words."""
 
 from collections.abc import Iterable, Iterator, Mapping
+from datetime import date
 from difflib import get_close_matches
-from typing import Any, TypeVar
+from typing import Annotated, Any, TypeVar
 
-from pydantic import BaseModel, ConfigDict, ValidationError, model_validator
+from pydantic import BaseModel, BeforeValidator, ConfigDict, ValidationError, model_validator
 
 from reserveflow.schemas.errors import ConfigError
 
@@ -16,6 +17,16 @@ def suggestion(word: str, choices: Iterable[str]) -> str:
     if nearest:
         return f'Did you mean "{nearest[0]}"?'
     return f"Choose from: {', '.join(known)}." if known else "There are none to choose from."
+
+
+def _refuse_number(given: object) -> object:
+    # Pydantic would read 2016 as seconds since 1970.
+    if isinstance(given, int | float) or (isinstance(given, str) and given.isdigit()):
+        raise ValueError(f"write a whole date, such as 2016-01-01, not {given}.")
+    return given
+
+
+Day = Annotated[date, BeforeValidator(_refuse_number)]
 
 
 class Settings(BaseModel):

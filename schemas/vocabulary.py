@@ -55,3 +55,16 @@ class Severity(StrEnum):
 
     ERROR = "error"
     WARNING = "warning"
+
+
+class Step(StrEnum):
+    """The steps from the previous valuation's unpaid to today's, in order."""
+
+    OPENING = "opening"
+    RESTATEMENT = "restatement"
+    EXCHANGE = "exchange"
+    PAID = "paid"
+    NEW_EXPOSURE = "new_exposure"
+    EXPERIENCE = "experience"
+    ASSUMPTIONS = "assumptions"
+    OVERRIDES = "overrides"

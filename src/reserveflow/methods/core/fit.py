@@ -13,6 +13,7 @@ from reserveflow.methods.core.refusal import Reason
 from reserveflow.methods.patterns.pattern import Pattern
 from reserveflow.schemas import tables
 from reserveflow.schemas.rows import gather
+from reserveflow.schemas.table import Table
 from reserveflow.schemas.vocabulary import Measure, Status
 from reserveflow.triangles.arrays import Floats
 from reserveflow.triangles.triangle import Triangle
@@ -138,7 +139,7 @@ class Fit:
         )
         return replace(self, estimate=replace(self.estimate, projection=projection, distribution=None))
 
-    def _frame(self, table: tables.Table) -> "pd.DataFrame":
+    def _frame(self, table: Table) -> "pd.DataFrame":
         from reserveflow.methods.core.fit_rows import fit_blocks
 
         frame: pd.DataFrame = gather(table, fit_blocks(self, table)).to_pandas()

@@ -10,10 +10,11 @@ from reserveflow.methods.core.fit import Estimate, Fit
 from reserveflow.methods.core.projection import Value
 from reserveflow.schemas import tables
 from reserveflow.schemas.rows import Block
+from reserveflow.schemas.table import Table
 from reserveflow.triangles.triangle import Triangle
 
 
-def fit_blocks(fit: Fit, table: tables.Table) -> list[Block]:
+def fit_blocks(fit: Fit, table: Table) -> list[Block]:
     """The fit's rows in one of FIT_TABLES."""
     if table is tables.FITS:
         block: Block | None = {
