@@ -64,7 +64,8 @@ def _autocovariances(centred: Floats, lags: int) -> Floats:
         return np.array(sums) / centred.size
     padded = 1 << (2 * length - 1).bit_length()
     spectrum = np.fft.rfft(centred, padded)
-    return np.fft.irfft((spectrum.real**2 + spectrum.imag**2).sum(axis=0), padded)[:lags] / centred.size
+    power = (spectrum.real**2 + spectrum.imag**2).sum(axis=0)
+    return np.asarray(np.fft.irfft(power, padded)[:lags] / centred.size)
 
 
 def _variances(chains: Floats) -> tuple[float, float]:

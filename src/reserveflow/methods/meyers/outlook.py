@@ -1,0 +1,147 @@
+"""From simulated futures to a Projection: what to believe, the split of the error and the one-year view."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from reserveflow.methods.core.method import Context
+from reserveflow.methods.core.projection import Projection, Residuals, Value
+from reserveflow.methods.core.refusal import Declined, Reason
+from reserveflow.methods.meyers.layout import Layout
+from reserveflow.methods.meyers.tail_factors import TailFactors
+from reserveflow.methods.patterns.pattern import Pattern
+from reserveflow.methods.patterns.tail_options import TailOptions
+from reserveflow.methods.sampling.chains import Posterior
+from reserveflow.methods.sampling.one_year import cross_products, one_year_covariance
+from reserveflow.triangles.arrays import Flags, Floats
+
+RESIDUAL_DRAWS = 500
+_FEWEST_FOR_ONE_YEAR = 2_000
+# Ratios of the mean ultimate to its median.
+_SKEWED_ORIGIN, _WILD_TOTAL, _WILD_ORIGIN = 1.5, 2.0, 4.0
+
+
+class Futures:
+    """Simulated cumulative amounts, each (modelled origins, draws)."""
+
+    def __init__(self, expected: Floats) -> None:
+        self.expected = expected
+        """At the last age, given the parameters."""
+        self.final = np.zeros_like(expected)
+        self.year_end = np.zeros_like(expected)
+        self.within_year = np.zeros_like(expected)
+        """The sum of next year's cells before its last, where ages are less than a year apart."""
+
+    def record(self, layout: Layout, row: int, age: int, amounts: Floats) -> None:
+        """Take an origin's cells in order of age."""
+        self.final[row] = amounts
+        if layout.next_year[row, age]:
+            self.within_year[row] += self.year_end[row]
+            self.year_end[row] = amounts
+
+    def news(self, origins: Flags) -> Floats:
+        """What the next twelve months show of these origins."""
+        return np.concatenate([self.year_end[origins], self.within_year[origins]])
+
+
+@dataclass(frozen=True, eq=False)
+class Outlook:
+    """What a fitted model says."""
+
+    simulate: Callable[[int], Futures]
+    developed_by_age: Floats
+    """As a share of the amount at the last age."""
+    residuals: Residuals
+    diagnostics: tuple[Value, ...] = ()
+    notes: tuple[str, ...] = ()
+
+
+def project(
+    layout: Layout, posterior: Posterior, outlook: Outlook, options: TailOptions, context: Context
+) -> Projection:
+    triangle = layout.triangle
+    futures = outlook.simulate(context.draws)
+    believed, cautions = _believed(layout, futures.final)
+    known = ~triangle.future[:, -1] & ~np.isnan(triangle.latest)
+    known[layout.rows[believed]] = True
+
+    def by_origin(simulated: Floats) -> Floats:
+        """An origin that is not projected stays at its amount to date."""
+        amounts = np.repeat(np.where(known, triangle.latest, 0)[:, None], simulated.shape[1], axis=1)
+        amounts[layout.rows[believed]] = simulated[believed]
+        return amounts
+
+    final = by_origin(futures.final)
+    bare = Pattern.from_developed(triangle.ages, outlook.developed_by_age)
+    tail = TailFactors.of(triangle, bare, options, final.mean(axis=1))
+    ultimates, expected = tail.develop(final, by_origin(futures.expected), context.rng)
+    process, parameter = _covariance(ultimates - expected), _covariance(expected)
+
+    ample = futures if context.draws >= _FEWEST_FOR_ONE_YEAR else outlook.simulate(_FEWEST_FOR_ONE_YEAR)
+    outcomes = by_origin(ample.final) * tail.by_origin[:, None]
+    one_year = one_year_covariance(ample.news(believed), outcomes)
+    # As a share of the published variance, so that the noise of sampling cannot carry it above that.
+    if one_year.any():
+        one_year *= min(1.0, (process + parameter).sum() / outcomes.sum(axis=0).var(ddof=1))
+
+    draws = ultimates.T - triangle.latest
+    return Projection(
+        np.where(known, draws.mean(axis=0), np.nan),
+        pattern=tail.pattern,
+        process_covariance=process,
+        parameter_covariance=parameter,
+        one_year_covariance=one_year,
+        draws=draws,
+        parameter_draws=expected.T - triangle.latest,
+        residuals=outlook.residuals,
+        parameters=posterior.parameters(),
+        diagnostics=(
+            *outlook.diagnostics,
+            *_simulation_error(posterior, ultimates),
+            *posterior.diagnostics(),
+        ),
+        notes=(*outlook.notes, *cautions, *tail.notes),
+        details={"traces": posterior.traces},
+    )
+
+
+def _believed(layout: Layout, final: Floats) -> tuple[Flags, tuple[str, ...]]:
+    """The projected origins whose mean is not made by a few wild draws, and what to say of the rest.
+
+    Where the data say little, the vague priors leave a lognormal so wide that its mean is absurd.
+    """
+    mean, median = final.mean(axis=1), np.median(final, axis=1)
+    believed = layout.projected & (mean <= _WILD_ORIGIN * median)
+    wild, skewed = layout.projected & ~believed, believed & (mean > _SKEWED_ORIGIN * median)
+    total = final[believed].sum(axis=0)
+    remedy = "Narrow alpha_sd to say how far loss ratios can differ."
+    if wild.sum() > believed.sum() or total.mean() > _WILD_TOTAL * np.median(total):
+        raise Declined(
+            Reason.UNSTABLE,
+            f"The triangle says so little that a few wild draws make most of the mean ultimate. {remedy}",
+        )
+    notes = []
+    if wild.any():
+        notes.append(f"A few wild draws make most of the mean for {layout.describe(wild)}. {remedy}")
+    if skewed.any():
+        notes.append(f"The mean is far above the median for {layout.describe(skewed)}: read the quantiles.")
+    elif total.std() > total.mean():
+        notes.append("The standard error exceeds the mean ultimate: read the quantiles.")
+    return believed, tuple(notes)
+
+
+def _simulation_error(posterior: Posterior, ultimates: Floats) -> tuple[Value, ...]:
+    """The standard error of the mean of the draws."""
+    found = posterior.mixings.get(("reserve", None))
+    if found is None:
+        return ()
+    total = ultimates.sum(axis=0)
+    return (Value("simulation_error", float(total.std() / np.sqrt(min(found.bulk_ess, len(total))))),)
+
+
+def _covariance(draws: Floats) -> Floats:
+    # Measured from the first draw, an origin that never varies has no variance at all, not even rounding.
+    centred = draws - draws[:, :1]
+    centred -= centred.mean(axis=1, keepdims=True)
+    return cross_products(centred, centred) / (draws.shape[1] - 1)
