@@ -193,6 +193,14 @@ def test_an_origin_with_nothing_to_date_gets_the_priors_part():
     )
 
 
+def test_an_origin_of_which_nothing_is_expected_yet_gets_its_whole_prior():
+    rows = [[0, *row[1:]] for row in ROWS]
+    result, others = fit(small(rows), "edf_credibility"), fit(small(rows[:3]), "edf_credibility")
+    assert result.reserves == pytest.approx([*others.reserves, 100])
+    assert named(result, "tau") == pytest.approx(named(others, "tau"))
+    assert result.estimate.std_error[3] > 100 * named(result, "tau")
+
+
 def test_an_origin_without_a_prior_is_named_and_has_no_estimate():
     result = fit(with_priors([100, 100, 0, 100], small()), "edf_credibility")
     assert np.isnan(result.reserves).tolist() == [False, False, True, False]

@@ -233,6 +233,11 @@ def test_an_origin_before_an_undefined_factor_has_no_estimate():
     )
 
 
+def test_an_origin_of_which_nothing_is_expected_yet_gets_its_whole_prior():
+    triangle = counts_of([[0, *row[1:]] for row in ROWS], prior_count=[90, 90, 90, 90])
+    assert fit(triangle, "gpdm", prior_mean="given").reserves[3] == pytest.approx(90)
+
+
 def test_an_unknown_cell_sums_the_likelihood_over_what_it_might_have_been():
     def likelihood(middle):
         parameters = Parameters(np.array([9.0]), 5.0, np.array([2, 1.5, 1, 0.5]))

@@ -22,7 +22,7 @@ from reserveflow.methods.credibility.edf_predictive import Family, Predictive
 from reserveflow.methods.credibility.edf_variances import between_variance, within_variance_by_age
 from reserveflow.methods.patterns.estimation import resolve_pattern
 from reserveflow.methods.patterns.options import BorrowedPatternOptions
-from reserveflow.triangles.arrays import Flags, Floats
+from reserveflow.triangles.arrays import Flags, Floats, divided
 from reserveflow.triangles.triangle import Triangle
 
 _ROUNDING = 1e-12
@@ -50,13 +50,13 @@ class EdfCredibilityOptions(BorrowedPatternOptions, PriorOptions):
 
 @dataclass(frozen=True, eq=False)
 class _Experience:
-    """The origins that have an amount to date, a positive prior and a positive share developed."""
+    """The origins that have an amount to date, a positive prior and a known share developed."""
 
     rows: Flags
     prior: Floats
     developed: Floats
     levels: Floats
-    """Z, the amount to date over what the prior expects by now."""
+    """Z, the amount to date over what the prior expects by now. It is one where nothing is expected yet."""
 
     @property
     def volumes(self) -> Floats:
@@ -98,7 +98,7 @@ def edf_credibility(triangle: Triangle, options: EdfCredibilityOptions, context:
     variances = _variances(triangle, seen, shares, options)
 
     kappa = _kappa(seen, variances, options)
-    weight = seen.developed / (seen.developed + kappa)
+    weight = divided(seen.developed, seen.developed + kappa, where=seen.developed > 0, otherwise=0.0)
     level = weight * seen.levels + 1 - weight
     expected = seen.by_origin(level * seen.prior)
     increments = np.where(triangle.future, np.outer(expected, shares), 0.0)
@@ -108,6 +108,7 @@ def edf_credibility(triangle: Triangle, options: EdfCredibilityOptions, context:
 
     origins = tuple(compress(triangle.origins, seen.rows))
     to_come = (1 - seen.developed) * seen.prior
+    observed = np.where(seen.developed > 0, seen.levels, np.nan)
     benktander = seen.developed * seen.levels + 1 - seen.developed
     projection = Projection(
         seen.by_origin(to_come * level),
@@ -123,9 +124,9 @@ def edf_credibility(triangle: Triangle, options: EdfCredibilityOptions, context:
         ),
         diagnostics=(
             Value("mean_observed_level", seen.mean_level),
-            *indexed("observed_level", origins, seen.levels),
+            *indexed("observed_level", origins, observed),
             *variances.diagnostics,
-            *indexed("chain_ladder_reserve", origins, to_come * seen.levels),
+            *indexed("chain_ladder_reserve", origins, to_come * observed),
             *indexed("bornhuetter_ferguson_reserve", origins, to_come),
             *indexed("benktander_reserve", origins, to_come * benktander),
         ),
@@ -142,14 +143,15 @@ def edf_credibility(triangle: Triangle, options: EdfCredibilityOptions, context:
 def _experience(triangle: Triangle, prior: Floats, developed: Floats) -> _Experience:
     if not (prior > 0).any():
         raise Declined(Reason.MISSING_PRIOR, "No origin has a positive prior. Check the exposure.")
-    rows = (prior > 0) & (developed > 0) & ~np.isnan(triangle.latest)
-    if not rows.any():
+    rows = (prior > 0) & (developed >= 0) & ~np.isnan(triangle.latest)
+    if not (developed[rows] > 0).any():
         raise Declined(
             Reason.UNDEFINED_FACTOR,
             f"The pattern is undefined or not positive for {triangle.describe_origins(prior > 0)}. "
             "Take one from another fit with `pattern`.",
         )
-    return _Experience(rows, prior[rows], developed[rows], (triangle.latest / (developed * prior))[rows])
+    levels = divided(triangle.latest, developed * prior, where=developed > 0, otherwise=1.0)
+    return _Experience(rows, prior[rows], developed[rows], levels[rows])
 
 
 def _variances(
@@ -175,8 +177,8 @@ def _variances(
             notes += (f"The pattern does not rise at age {ages}, which σ leaves out.",)
 
     between = np.nan if options.tau is None else options.tau**2
-    if options.tau is None and len(seen.levels) > 1:
-        between = between_variance(seen.levels, seen.volumes, within)
+    if options.tau is None and (started := seen.developed > 0).sum() > 1:
+        between = between_variance(seen.levels[started], seen.volumes[started], within)
         if between <= _ROUNDING**2:
             between = 0.0
             if options.kappa is None and options.weight is None:
@@ -191,7 +193,7 @@ def _kappa(seen: _Experience, variances: _Variances, options: EdfCredibilityOpti
     if options.kappa is not None:
         return np.full(len(seen.prior), options.kappa)
     if options.weight is not None:
-        return seen.developed * (1 - options.weight) / options.weight
+        return divided(seen.developed * (1 - options.weight), options.weight, options.weight > 0, np.inf)
     if variances.between == 0:
         return np.full(len(seen.prior), np.inf)
     if np.isnan(variances.within):
@@ -260,7 +262,7 @@ def _obstacle_to_a_range(predictive: Predictive, seen: _Experience, triangle: Tr
     if np.isnan(predictive.dispersion):
         return "σ cannot be estimated; give `sigma`"
     if not predictive.has_variance:
-        return "the gamma family has no finite variance with so weak a prior"
+        return "so weak a prior leaves no finite variance"
     return None
 
 

@@ -100,16 +100,16 @@ def _estimate(
     rows, cumulative = (base > 0) & ~np.isnan(claims.latest), claims.values
     if options.estimates_shares:
         # Nothing says how much comes before an undefined factor, so those ages join the next.
-        undefined = np.isnan(chain_ladder)
-        rows &= ~undefined[claims.latest_index]
+        undefined, developed = np.isnan(chain_ladder), chain_ladder[claims.latest_index]
+        rows &= (developed > 0) | ((developed == 0) & (claims.latest == 0))
         cumulative = np.where(undefined, np.nan, cumulative)
         shares = np.diff(np.nan_to_num(chain_ladder), prepend=0.0, append=1.0).clip(0)
-        masses = starting_masses(claims.increments, claims.latest / chain_ladder[claims.latest_index], shares)
+        masses = starting_masses(claims.increments, divided(claims.latest, developed, developed > 0), shares)
         if not claims.latest[rows].any():
             raise Declined(
                 Reason.UNDEFINED_FACTOR,
-                f"No origin with claims has developed beyond age {claims.ages[undefined][-1]}, so the "
-                "pattern cannot be estimated. Set calendar.first_origin, or give `masses` or `pattern`.",
+                "The oldest origins have no claims, so the later ages cannot be estimated. "
+                "Set calendar.first_origin, or give `masses` or `pattern`.",
             )
     else:
         masses = given_masses(claims, options, context)
@@ -127,7 +127,7 @@ def _estimate(
     unknowns = Unknowns(
         means=freedom,
         shares=options.estimates_shares,
-        concentration=not total_is_given and np.count_nonzero(masses) > 1,
+        concentration=not total_is_given and int(np.count_nonzero(masses)) > 1,
         # Averaging a likelihood over Λ cannot beat its best Λ, so free means put the maximum at r = ∞.
         shape=options.shape is None and not is_free,
     )

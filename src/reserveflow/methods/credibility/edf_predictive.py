@@ -38,7 +38,7 @@ class Predictive:
 
     @property
     def has_variance(self) -> bool:
-        return self.family != "gamma" or bool((self._precision > 1).all())
+        return bool((self._precision > (1 if self.family == "gamma" else 0)).all())
 
     @property
     def posterior(self) -> Mapping[str, Floats]:

@@ -75,7 +75,7 @@ def given_masses(triangle: Triangle, options: GpdmOptions, context: Context) -> 
         ).developed
     shares = np.diff(developed, prepend=0.0, append=1.0)
     if (unsuitable := ~(shares >= -_ROUNDING)).any():
-        age = triangle.ages[min(unsuitable.argmax(), len(triangle.ages) - 1)]
+        age = triangle.ages[min(int(unsuitable.argmax()), len(triangle.ages) - 1)]
         raise Declined(Reason.UNSUITABLE_PATTERN, f"The pattern falls or is undefined around age {age}.")
     return np.where(shares > _ROUNDING, total * shares, 0.0)
 

@@ -27,7 +27,7 @@ class GpdmModel:
 
     @cached_property
     def origins(self) -> Mapping[date, OriginModel]:
-        return {day: self._after(row, self.latest_index[row] + 1) for row, day in enumerate(self.dates)}
+        return {day: self._after(row, int(self.latest_index[row]) + 1) for row, day in enumerate(self.dates)}
 
     def _after(self, row: int, ages_seen: int) -> OriginModel:
         masses = self.parameters.masses
