@@ -18,6 +18,7 @@ from reserveflow.methods.odp.dispersion import DispersedTailOptions, pearson_dis
 from reserveflow.methods.patterns.estimation import estimate_pattern
 from reserveflow.methods.patterns.options import Average, PatternOptions
 from reserveflow.methods.patterns.selection import average_factors
+from reserveflow.methods.sampling.one_year import cross_products
 from reserveflow.triangles.triangle import Triangle
 
 
@@ -60,7 +61,7 @@ def odp_bootstrap(triangle: Triangle, options: OdpBootstrapOptions, context: Con
         reserve=reserve,
         draws=replicates.outcomes + shift,
         parameter_draws=replicates.expected + shift,
-        one_year_covariance=one_year.T @ one_year / (context.draws - 1),
+        one_year_covariance=cross_products(one_year.T, one_year.T) / (context.draws - 1),
         residuals=Residuals(cells.means, cells.pearson / np.sqrt(dispersion)),
         parameters=(Value("dispersion", dispersion),),
         diagnostics=(

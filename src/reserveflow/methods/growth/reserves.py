@@ -38,7 +38,7 @@ def project_growth(
     triangle: Triangle, options: ClarkOptions, design: Floats, publish: Callable[[Floats], tuple[Value, ...]]
 ) -> Projection:
     """An origin whose row of `design` is zero has no estimate. `publish` names the fitted levels."""
-    included = design.any(axis=1)
+    included = design.sum(axis=1) > 0
     known = ~np.isnan(triangle.increments) & included[:, None]
     known[:1] &= not triangle.partial_first_origin
     increments = np.where(known, triangle.increments, 0.0)
@@ -116,7 +116,7 @@ def _degrees_of_freedom(likelihood: Likelihood) -> int:
         )
     if (likelihood.by_level <= 0).any():
         raise Declined(Reason.NOT_POSITIVE, "The known movements do not sum to a positive amount.")
-    return cells - parameters
+    return int(cells - parameters)
 
 
 def _judge_tail(tail: float, triangle: Triangle) -> tuple[str, ...]:

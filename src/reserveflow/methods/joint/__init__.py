@@ -1,0 +1,1 @@
+"""Developing several triangles together."""
