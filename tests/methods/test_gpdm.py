@@ -203,6 +203,11 @@ def test_amounts_need_a_claim_size_and_scale_with_it(paper):
     assert "approximation" in result.message
 
 
+def test_a_prior_loss_ratio_gives_the_means_of_a_fit_on_money():
+    result = fit(triangle_of(ROWS, premium=[100, 110, 120, 130]), "gpdm", claim_size=2, prior_loss_ratio=0.8)
+    assert named(result, "prior_mean") == pytest.approx([80, 88, 96, 104])
+
+
 def test_a_negative_increment_is_named_and_absorbed_only_on_request():
     falling = counts_of([[30, 83, 81, 85], *ROWS[1:]])
     refused = fit(falling, "gpdm")
@@ -276,7 +281,7 @@ def test_data_that_the_model_cannot_take_are_declined(rows, options, reason):
         {"emergence": "uniform", "masses": {12: 1}},
         {"claim_size": 5},
         {"shape": np.nan},
-        {"prior_loss_ratio": 1},
+        {"prior_mean": "free", "prior_loss_ratio": 1},
     ],
 )
 def test_options_that_make_no_sense_are_refused(options):

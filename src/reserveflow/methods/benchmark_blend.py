@@ -186,7 +186,7 @@ def _diagnostics(triangle: Triangle, blend: Blend, options: BenchmarkBlendOption
 def _notes(triangle: Triangle, blend: Blend) -> Iterator[str]:
     if (falling := blend.data.alpha < 0).any():
         yield f"The triangle falls in the {_steps(triangle, falling)}, where the blend is only an average."
-    if (undefined := np.isnan(blend.factors).any(axis=0)).any():
+    if (undefined := np.isnan(blend.factors.sum(axis=0))).any():
         yield f"The blend is undefined where its sums are not positive: the {_steps(triangle, undefined)}."
     has_data = (blend.earlier != 0) | (blend.later != 0)
     if len(blend.names) > 1 and (dropped := has_data & ~blend.comparable).any():

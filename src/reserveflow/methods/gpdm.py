@@ -68,8 +68,10 @@ def gpdm(triangle: Triangle, options: GpdmOptions, context: Context) -> Projecti
     draws, expected = np.zeros((2, context.draws, len(rows)))
     for row, origin in zip(np.flatnonzero(rows), model.origins.values(), strict=True):
         draws[:, row], expected[:, row] = origin.draw(context.rng, context.draws)
-    total = model.total_distribution()
-    if total is None:
+    # Once an open origin is cut to its earned part, the total is no longer a sum of these counts.
+    is_cut = bool((claims.earned[rows] < 1).any())
+    total = None if is_cut else model.total_distribution()
+    if total is None and not is_cut:
         notes += ("The total is too widely spread to tabulate, so its quantiles are simulated.",)
     return Projection(
         reserve,

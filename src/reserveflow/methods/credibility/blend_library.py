@@ -114,7 +114,7 @@ def _from_segments(triangle: Triangle, options: BenchmarkBlendOptions, context: 
         sums = {"pooled": pooled}
     else:
         note = f"Benchmarks from the chain ladders of other segments: {_listed(list(sums))}."
-    patterns = {label: (_chain_ladder(*part, triangle), 1.0) for label, part in sums.items()}
+    patterns = {label: (_chain_ladder(part[0], part[1], triangle), 1.0) for label, part in sums.items()}
     return _on_ages(patterns, triangle, options, note)
 
 

@@ -58,7 +58,8 @@ class Predictive:
 
     def variances(self, share: Floats) -> tuple[Floats, Floats]:
         """The process and parameter variance of each origin's `share` of the pattern."""
-        by_family = {"poisson": self.level, "gamma": self.level**2 + self.level_variance, "normal": 1.0}
+        squared = self.level**2 + self.level_variance
+        by_family = {"poisson": self.level, "gamma": squared, "normal": np.ones_like(share)}
         return share * self.dispersion * by_family[self.family], (
             share * self.prior
         ) ** 2 * self.level_variance

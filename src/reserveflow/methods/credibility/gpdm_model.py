@@ -42,7 +42,7 @@ class GpdmModel:
     def as_ages_arrive(self, origin: date) -> Mapping[int, OriginModel]:
         """The origin as it stood at age 0, the prior, and at each known age since (figure 8)."""
         row = self.dates.index(origin)
-        known = np.flatnonzero(~np.isnan(self.cumulative[row]))
+        known = np.flatnonzero(~np.isnan(self.cumulative[row])).tolist()
         return {0: self._after(row, 0)} | {int(self.ages[age]): self._after(row, age + 1) for age in known}
 
     def future_moments(self, origin: date) -> tuple[Floats, Floats]:

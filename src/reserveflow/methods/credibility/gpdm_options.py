@@ -30,6 +30,13 @@ class GpdmOptions(PriorOptions):
     negative_increments: Literal["decline", "absorb"] = "decline"
     """`absorb` takes each fall off the increments before it, which keeps the latest diagonal."""
 
+    @model_validator(mode="before")
+    @classmethod
+    def _a_loss_ratio_is_a_given_prior(cls, given: object) -> object:
+        if isinstance(given, dict) and given.get("prior_loss_ratio") is not None:
+            return {"prior_mean": "given", **given}
+        return given
+
     @model_validator(mode="after")
     def _one_source_of_emergence(self) -> Self:
         if (self.emergence == "uniform") + (self.masses is not None) + (self.pattern is not None) > 1:
