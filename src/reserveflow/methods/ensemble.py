@@ -114,7 +114,7 @@ def gather_evidence(
             notes.append(f"The {measure} factors up to the last age are those of {name}.")
         elif name:
             notes.append(f"{name} has no pattern for this segment, so the triangle's own factors are used.")
-        found = Evidence.of(triangle.of(measure), volumes.sizes, pattern, is_chosen=bool(name and pattern))
+        found = Evidence.of(triangle.of(measure), volumes, pattern, is_chosen=bool(name and pattern))
         notes.extend(thin_factors(found))
         return found
 
@@ -137,7 +137,7 @@ def _extrapolation_notes(triangle: Triangle, volumes: Volumes, guessed: Flags) -
         return ("Nothing has been paid or incurred, so there is nothing to base a reserve on.",)
     if not guessed.any():
         return ()
-    basis = f"in proportion to {volumes.source}" if volumes.source else "as if all were of one size"
+    basis = f"in proportion to {volumes.source}" if volumes.source else "along their trend"
     return (
         f"There is nothing to date for {triangle.describe_origins(guessed)}, so the estimate is "
         f"extrapolated from the other origins, {basis}.",

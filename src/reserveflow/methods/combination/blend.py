@@ -6,7 +6,7 @@ import numpy as np
 
 from reserveflow.methods.combination.calibration import THIN_SHARE, Calibration
 from reserveflow.methods.combination.evidence import MEMBERS, Evidence
-from reserveflow.triangles.arrays import Floats, divided
+from reserveflow.triangles.arrays import Floats, Ints, divided
 
 _LARGEST_ERROR_RATIO = 10.0
 _NEGLIGIBLE_ERROR = 1e-6
@@ -18,6 +18,8 @@ class Blend:
     """Members are rows and origins are columns. Amounts are payments up to the last age."""
 
     names: tuple[str, ...]
+    years: Ints
+    """Each origin's year, counted back from the valuation."""
     reserves: Floats
     weights: Floats
     left_open: Floats
@@ -33,8 +35,15 @@ class Blend:
 
     @property
     def disagreement(self) -> Floats:
-        """By origin, the members' weighted standard deviation."""
-        return np.asarray(np.sqrt((self.weights * (self.reserves - self.reserve) ** 2).sum(axis=0)))
+        """By origin, the members' weighted standard deviation.
+
+        Differences that cancel within a year are netted off, so that a finer grain does not add to it.
+        """
+        gaps = np.sqrt(self.weights) * (self.reserves - self.reserve)
+        alone = np.linalg.norm(gaps, axis=0)
+        same_year = self.years[:, None] == self.years
+        netted, summed = np.linalg.norm(gaps @ same_year, axis=0), alone @ same_year
+        return alone * divided(netted, summed, where=summed > 0, otherwise=0.0)
 
     def covariances(self, calibration: Calibration) -> dict[str, Floats]:
         """The independent sources of error. The last two move every origin together."""
@@ -59,6 +68,7 @@ def blend(paid: Evidence, incurred: Evidence | None, calibration: Calibration) -
     expected_open = (on_incurred.weights * left_open).sum(axis=0)
     return Blend(
         on_paid.names + on_incurred.names,
+        on_paid.years,
         np.vstack([on_paid.reserves, by_last_age]),
         np.vstack([(1 - share) * on_paid.weights, share * on_incurred.weights]),
         np.vstack([np.broadcast_to(expected_open, left_open.shape), left_open]),
@@ -74,6 +84,7 @@ def _one_measure(evidence: Evidence, calibration: Calibration) -> Blend:
     own = credibility[np.arange(len(credibility)), triangle.latest_index]
     return Blend(
         tuple(f"{member}_{triangle.measure}" for member in MEMBERS),
+        (triangle.current_ages - 1) // 12,
         evidence.reserves,
         np.array([own / 2, own / 2, 1 - own]),
         np.zeros_like(evidence.reserves),

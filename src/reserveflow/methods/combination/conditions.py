@@ -17,7 +17,7 @@ def departures(paid: Evidence, incurred: Evidence | None, volumes: Volumes) -> t
         f"the {calendar.basis} basis": calendar.basis is not Basis.ACCIDENT,
         "a valuation inside the year": calendar.grain is Grain.YEAR and triangle.ages[0] != 12,
         f"{origins} origin{'s' * (origins > 1)}": calendar.grain is Grain.YEAR and origins not in _ORIGINS,
-        "no premium": volumes.source not in ("premium", "prior"),
+        "no premium": not volumes.is_money,
         "no case reserves": incurred is None,
         "origins with no claims": volumes.empty.any(),
         "unknown cells": triangle.has_unknown_cells,

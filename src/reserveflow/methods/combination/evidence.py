@@ -7,6 +7,7 @@ import numpy as np
 
 from reserveflow.methods.combination.calibration import NEIGHBOUR_DECAY
 from reserveflow.methods.combination.shares import recency, shares_developed, steps_back, support
+from reserveflow.methods.combination.volumes import Volumes, fitted_growth
 from reserveflow.methods.patterns.link_errors import SigmaRule, completed_sigma
 from reserveflow.methods.patterns.links import Links
 from reserveflow.methods.patterns.pattern import Pattern
@@ -18,6 +19,8 @@ MEMBERS = ("chain_ladder", "recent_chain_ladder", "cape_cod")
 
 _SURPRISE = 3.0
 """Deviations from the prior beyond which an origin's own amount counts as noisier than its history."""
+_WITHOUT_PREMIUM = 1.5
+"""How much less sure a prior is with no premium behind it."""
 _UNMEASURED_ERROR = 0.5
 """The relative error of a step of development where no age has two links to measure one."""
 
@@ -28,7 +31,7 @@ class Evidence:
 
     triangle: Triangle
     links: Links
-    sizes: Floats
+    volumes: Volumes
     long_run: Floats
     """The share developed by age, on all the links."""
     recent: Floats
@@ -37,7 +40,7 @@ class Evidence:
     """The links whose factors were damped."""
 
     @classmethod
-    def of(cls, triangle: Triangle, sizes: Floats, pattern: Pattern | None, is_chosen: bool) -> "Evidence":
+    def of(cls, triangle: Triangle, volumes: Volumes, pattern: Pattern | None, is_chosen: bool) -> "Evidence":
         """`pattern` is the chain ladder's. One that the user has chosen is neither damped nor reweighted."""
         links = (pattern and pattern.links) or Links.of(triangle)
         steps, believed = steps_back(links), support(triangle, links)
@@ -49,7 +52,7 @@ class Evidence:
                 recent, believed = steps, np.where(defined, 1.0, believed)
         recent = np.where(np.isnan(recent), steps, recent)
         long_run, recent = (shares_developed(triangle, each, believed) for each in (steps, recent))
-        return cls(triangle, links, sizes, long_run, recent, believed < 1)
+        return cls(triangle, links, volumes, long_run, recent, believed < 1)
 
     @cached_property
     def shares(self) -> Floats:
@@ -58,6 +61,16 @@ class Evidence:
     @cached_property
     def developed(self) -> Floats:
         return self.shares[self.triangle.latest_index]
+
+    @cached_property
+    def sizes(self) -> Floats:
+        """Without premium, a prior from the neighbours would lag behind a growing book."""
+        sizes, years = self.volumes.sizes, -self.triangle.current_ages / 12
+        if self.volumes.is_money:
+            return sizes
+        return np.asarray(
+            sizes * np.exp(fitted_growth(years, self.triangle.latest, sizes * self.developed) * years)
+        )
 
     @cached_property
     def prior(self) -> Floats:
@@ -84,6 +97,8 @@ class Evidence:
 
     def credibility(self, prior_error: float) -> Floats:
         """(origins, ages): the weight that an origin's own amount has, or had, against its prior."""
+        if not self.volumes.is_money:
+            prior_error *= _WITHOUT_PREMIUM
         signal = prior_error**2 * self.scale[:, None]
         noise = np.append(np.cumsum(self._step_variances(self._own_ultimates)[::-1])[::-1], 0.0)
         surprise = (self._own_ultimates - self.prior[:, None]) ** 2 / self.scale[:, None] / (signal + noise)

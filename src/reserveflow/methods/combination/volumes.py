@@ -11,6 +11,7 @@ from reserveflow.triangles.triangle import Triangle
 _FEWEST_PRECEDENTS = 3
 _CLEARLY_DUE = 0.25
 """An empty origin is taken as unwritten only at an age by which this share had usually emerged."""
+_TRENDS = np.linspace(-0.15, 0.15, 61)
 
 
 @dataclass(frozen=True, eq=False)
@@ -18,10 +19,15 @@ class Volumes:
     sizes: Floats
     """Only their proportions matter."""
     source: str | None
-    """The exposure column behind them. With none, the origins are taken to be alike."""
+    """The exposure column behind them. With none, the origins differ only by a trend."""
     empty: Flags
     """The origins with nothing paid or incurred to date."""
     notes: tuple[str, ...] = ()
+
+    @property
+    def is_money(self) -> bool:
+        """Whether the sizes follow inflation as well as the amount of business."""
+        return self.source in ("prior", "premium")
 
 
 def origin_volumes(triangle: Triangle) -> Volumes:
@@ -41,6 +47,25 @@ def origin_volumes(triangle: Triangle) -> Volumes:
             return _with_gaps_filled(triangle, sizes, source, empty, money[0])
     unwritten = _unwritten(money[0], empty)
     return Volumes(np.where(unwritten, 0.0, 1.0), None, empty, _run_off_note(triangle, unwritten))
+
+
+def fitted_growth(years: Floats, amounts: Floats, used_up: Floats) -> float:
+    """The yearly log growth of amounts per unit used up, shrunk towards zero by its own standard error.
+
+    It is the slope of an over-dispersed Poisson regression, limited to 15% a year either way.
+    """
+    counted = (used_up > 0) & (amounts >= 0)
+    years, amounts, used_up = years[counted], amounts[counted], used_up[counted]
+    if np.count_nonzero(amounts) < 4:
+        return 0.0
+    curves = used_up * np.exp(_TRENDS[:, None] * years)
+    centre = amounts @ years / amounts.sum()
+    growth = np.interp(centre, curves @ years / curves.sum(axis=1), _TRENDS)
+    expected = used_up * np.exp(growth * years)
+    expected *= amounts.sum() / expected.sum()
+    dispersion = ((amounts - expected) ** 2 / expected).sum() / (len(years) - 2)
+    variance = dispersion / (expected @ (years - centre) ** 2)
+    return float(growth**3 / (growth**2 + variance)) if growth else 0.0
 
 
 def _with_gaps_filled(
