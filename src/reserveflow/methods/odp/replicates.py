@@ -59,6 +59,16 @@ def simulate(
     origins, ages = means.shape
     pseudo_latest, year_end = np.zeros(origins), np.zeros(origins)
     starts, ends, factors, revised = np.zeros(ages), np.zeros(ages), np.zeros(ages), np.ones(ages + 1)
+
+    # Nested so that Numba inlines it: passing the generator to a function costs more than the draw.
+    def outcome(mean: float) -> float:
+        """A draw with this mean, its sign, and variance `dispersion` × |mean|."""
+        shape = abs(mean) / dispersion
+        if not 0 < shape < _LARGEST_SHAPE:
+            return mean
+        size = dispersion * (float(rng.poisson(shape)) if poisson else rng.standard_gamma(shape))
+        return size if mean > 0 else -size
+
     done = wild = 0
     while done < len(outcomes) and wild <= most_wild:
         # Resample the residuals into a pseudo-triangle.
@@ -101,13 +111,13 @@ def simulate(
                 mean = projected * (factors[age] - 1)
                 projected += mean
                 if age < latest_index[origin] + steps_in_year:
-                    movement = _outcome(rng, mean, dispersion, poisson)
+                    movement = outcome(mean)
                     revised[age] += pulls[origin, age] * (movement - actual * (selected[age] - 1))
                     actual += movement
                 else:
                     rising += max(mean, 0.0)
                     falling += min(mean, 0.0)
-            later = _outcome(rng, rising, dispersion, poisson) + _outcome(rng, falling, dispersion, poisson)
+            later = outcome(rising) + outcome(falling)
             year_end[origin] = actual
             expected[done, origin] = projected - pseudo_latest[origin]
             outcomes[done, origin] = actual - latest[origin] + later
@@ -120,13 +130,3 @@ def simulate(
             re_reserved[done, origin] = year_end[origin] * to_ultimate - latest[origin]
         done += 1
     return wild
-
-
-@compiled
-def _outcome(rng: np.random.Generator, mean: float, dispersion: float, poisson: bool) -> float:
-    """A draw with this mean, its sign, and variance `dispersion` × |mean|."""
-    shape = abs(mean) / dispersion
-    if not 0 < shape < _LARGEST_SHAPE:
-        return mean
-    size = dispersion * (float(rng.poisson(shape)) if poisson else rng.standard_gamma(shape))
-    return size if mean > 0 else -size
