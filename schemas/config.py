@@ -7,6 +7,7 @@ from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 from pydantic import ConfigDict, Field, field_validator, model_validator
 from pydantic.json_schema import SkipJsonSchema
 
+from reserveflow.schemas.backtest import Backtest
 from reserveflow.schemas.closing import Cashflows, Risk, Selection
 from reserveflow.schemas.inputs import Claims, Currency, ExposureSource, LargeClaims, Quality
 from reserveflow.schemas.operations import Execution, Lineage
@@ -117,6 +118,8 @@ class Config(Settings):
     """Where the work is done. It changes no result."""
     lineage: Lineage = Lineage()
     """Where lineage events go, beside each run's lineage.jsonl."""
+    backtest: Backtest = Backtest()
+    """Which past valuations `reserveflow backtest` refits."""
     directory: SkipJsonSchema[Path] = Field(Path(), exclude=True)
     """The folder that relative paths start from. The loader sets it."""
 

@@ -1,0 +1,1 @@
+"""Back-testing: fits as of past valuations, scored against what emerged."""

@@ -1,0 +1,76 @@
+"""Ranking fits by CRPS, and saying whether the order is more than luck."""
+
+from enum import StrEnum
+
+import numpy as np
+import pandas as pd
+from scipy.special import stdtr
+
+from reserveflow.triangles.arrays import Floats, divided
+
+FEWEST_OUTCOMES = 5
+SIGNIFICANCE = 0.05
+
+
+class Verdict(StrEnum):
+    BEST = "best"
+    WORSE = "worse"
+    TOO_CLOSE = "too_close"
+    TOO_FEW_OUTCOMES = "too_few_outcomes"
+    ONLY_FIT = "only_fit"
+
+
+def standings(totals: pd.DataFrame) -> pd.DataFrame:
+    """A row per fit, from the totals of one measure and horizon on one segment or several."""
+    cases = totals.groupby(["segment", "as_of"]).ngroup().to_numpy()
+    columns, names = pd.factorize(totals["fit"], sort=True)
+    scores = np.full((cases.max() + 1, len(names)), np.nan)
+    scores[cases, columns] = totals["crps"]
+    answered = ~np.isnan(scores)
+    typical = np.nanmedian(scores, axis=1) @ answered
+    relative = divided(np.nansum(scores, axis=0), typical, where=typical > 0)
+    # With no typical error to compare with, the plain mean decides.
+    merit = np.nanmean(scores, axis=0) if np.isnan(relative).any() else relative
+    rank = 1 + (merit[:, None] > merit * (1 + 1e-9)).sum(axis=1)
+    leader = int(merit.argmin())
+    windows = totals.iloc[np.unique(cases, return_index=True)[1]]
+    behind = (scores - scores[:, [leader]])[_apart(windows)]
+    verdicts = [_verdict(gaps[~np.isnan(gaps)], len(names)) for gaps in behind.T]
+    verdicts[leader] = _leaders_verdict(verdicts[:leader] + verdicts[leader + 1 :])
+    return pd.DataFrame(
+        {"fit": names, "relative_crps": relative, "rank": rank, "verdict": [each.value for each in verdicts]}
+    )
+
+
+def _apart(windows: pd.DataFrame) -> list[int]:
+    """The positions of outcomes that share no payments: per segment, the latest and each that ends before.
+
+    `windows` is in order of segment and valuation.
+    """
+    kept: list[int] = []
+    segment, start = None, None
+    rows = list(enumerate(zip(windows["segment"], windows["as_of"], windows["observed_to"], strict=True)))
+    for position, (label, as_of, observed_to) in reversed(rows):
+        if label != segment or observed_to <= start:
+            kept.append(position)
+            segment, start = label, as_of
+    return kept
+
+
+def _verdict(gaps: Floats, fits: int) -> Verdict:
+    """A paired t test, allowing that the leader was chosen as the best of all the fits."""
+    if len(gaps) < FEWEST_OUTCOMES:
+        return Verdict.TOO_FEW_OUTCOMES
+    if gaps.mean() <= 0:
+        return Verdict.TOO_CLOSE
+    error = gaps.std(ddof=1) / np.sqrt(len(gaps))
+    chance = stdtr(len(gaps) - 1, -gaps.mean() / error) if error else 0.0
+    return Verdict.WORSE if chance * fits < SIGNIFICANCE else Verdict.TOO_CLOSE
+
+
+def _leaders_verdict(others: list[Verdict]) -> Verdict:
+    if not others:
+        return Verdict.ONLY_FIT
+    if Verdict.TOO_CLOSE in others:
+        return Verdict.TOO_CLOSE
+    return Verdict.TOO_FEW_OUTCOMES if Verdict.TOO_FEW_OUTCOMES in others else Verdict.BEST
