@@ -4,21 +4,24 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from reserveflow.api import fit
+    from reserveflow.api import fit, fit_many
+    from reserveflow.batch import Batch
     from reserveflow.methods.core.fit import Fit
     from reserveflow.schemas.errors import ConfigError, DataError, ReserveflowError
     from reserveflow.triangles.triangle import Triangle
 
-__all__ = ["ConfigError", "DataError", "Fit", "ReserveflowError", "Triangle", "fit"]
+__all__ = ["Batch", "ConfigError", "DataError", "Fit", "ReserveflowError", "Triangle", "fit", "fit_many"]
 
 # Imported on first use, so that the command line starts without NumPy or pandas.
 _HOMES = {
+    "Batch": "batch",
     "ConfigError": "schemas.errors",
     "DataError": "schemas.errors",
     "Fit": "methods.core.fit",
     "ReserveflowError": "schemas.errors",
     "Triangle": "triangles.triangle",
     "fit": "api",
+    "fit_many": "api",
 }
 
 

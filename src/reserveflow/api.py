@@ -1,12 +1,15 @@
 """Fitting a method in Python, with the numbers that a run gives and no Prefect."""
 
-from collections.abc import Iterable
+from collections import Counter
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from itertools import chain, count
 from os import PathLike, fspath
 from pathlib import Path
 
 import pandas as pd
 
-from reserveflow.methods.core.engine import Surroundings, run_fit
+from reserveflow.batch import Batch, Request
+from reserveflow.methods.core.engine import Surroundings
 from reserveflow.methods.core.fit import Fit
 from reserveflow.methods.core.method import TableRequest
 from reserveflow.methods.core.plan import plan_fits
@@ -37,26 +40,65 @@ def fit(
     names a file, a DataFrame can. `peers` are the book's other segments, for methods that read them.
     Data that do not suit the method give a Fit whose status is `declined`, with the reason.
     """
-    upstream = {value.name: value for value in options.values() if isinstance(value, Fit)}
-    frames = {key: value for key, value in options.items() if isinstance(value, pd.DataFrame)}
-    entry = {
-        **{key: _as_setting(value) for key, value in options.items()},
-        "method": method,
-        "measure": measure or _default_measure(triangle, method),
-        "name": name,
-    }
-    plan = plan_fits([validated(MethodEntry, entry, "fit")], [triangle], given=upstream)
+    request = _request([triangle], method, measure, name, draws, seed, peers, options)
+    return request.fit(triangle)
+
+
+def fit_many(
+    triangles: Iterable[Triangle],
+    method: str,
+    *,
+    measure: Measure | str | None = None,
+    name: str | None = None,
+    draws: int = _DEFAULTS.draws,
+    seed: int = _DEFAULTS.seed,
+    **options: object,
+) -> Batch:
+    """Fit `method` to each segment, with the figures that `fit` gives for each alone.
+
+    The triangles need distinct `segment` labels, and are each other's peers. `chain_ladder` and `mack`,
+    without a tail or typed-in factors, work out `totals` and `estimates` for all of one shape at once.
+    """
+    triangles = list(triangles)
+    if not triangles:
+        raise ConfigError("fit_many: give at least one triangle.")
+    request = _request(triangles, method, measure, name, draws, seed, triangles, options)
+    for segment, times in Counter(triangle.segment for triangle in triangles).items():
+        if times > 1:
+            raise ConfigError(f'fit_many: {times} triangles have the segment "{segment}". Label each apart.')
+    return Batch(request, triangles)
+
+
+def _request(
+    triangles: Sequence[Triangle],
+    method: str,
+    measure: Measure | str | None,
+    name: str | None,
+    draws: int,
+    seed: int,
+    peers: Iterable[Triangle],
+    options: Mapping[str, object],
+) -> Request:
+    for triangle in triangles:
+        if not isinstance(triangle, Triangle):
+            raise ConfigError(
+                f"fit: give a Triangle, not a {type(triangle).__name__}. See Triangle.from_frame."
+            )
+    measure = measure or _default_measure(triangles[0], method)
+    own_names = {name} if name else {method, *(f"{method}_{each}" for each in Measure)}
+    given: dict[str, Fit] = {}
+    settings = {key: _as_setting(value, given, own_names) for key, value in options.items()}
+    entry = validated(MethodEntry, {**settings, "method": method, "measure": measure, "name": name}, "fit")
+    plan = plan_fits([entry], triangles, given=given)
     surroundings = Surroundings(
         validated(Simulation, {"draws": draws, "seed": seed}, "fit"),
         {
-            key: _table(option, request, frames.get(option), triangle)
+            key: _table(option, request, options.get(option), triangles[0])
             for key, (option, request) in plan.table_requests.items()
         },
         {peer.segment: peer for peer in peers},
     )
-    for spec in plan.fits:
-        upstream[spec.name] = run_fit(spec, triangle, upstream, surroundings, raise_bugs=True)
-    return upstream[plan.preference[0]]
+    return Request(plan, surroundings, given)
 
 
 def _default_measure(triangle: Triangle, method: str) -> Measure | None:
@@ -64,18 +106,26 @@ def _default_measure(triangle: Triangle, method: str) -> Measure | None:
     return triangle.measure if triangle.measure in find_method(method).measures else None
 
 
-def _as_setting(value: object) -> object:
+def _as_setting(value: object, given: dict[str, Fit], taken: Collection[str]) -> object:
+    """The value as the configuration would have it. Each Fit joins `given`, under a name of its own."""
     if isinstance(value, Fit):
-        return value.name
+        names = chain([value.name], (f"{value.name}_{number}" for number in count(2)))
+        name = next(name for name in names if name not in taken and given.get(name, value) is value)
+        given[name] = value
+        return name
+    if isinstance(value, list | tuple):
+        return [_as_setting(item, given, taken) for item in value]
+    if isinstance(value, Mapping):
+        return {
+            _as_setting(key, given, taken): _as_setting(item, given, taken) for key, item in value.items()
+        }
     if isinstance(value, pd.DataFrame):
         return "<DataFrame>"
     return fspath(value) if isinstance(value, PathLike) else value
 
 
-def _table(
-    option: str, request: TableRequest, frame: pd.DataFrame | None, triangle: Triangle
-) -> pd.DataFrame:
-    if frame is None:
+def _table(option: str, request: TableRequest, frame: object, triangle: Triangle) -> pd.DataFrame:
+    if not isinstance(frame, pd.DataFrame):
         from reserveflow.ingest.reader.frame import read_frame
 
         segments = list(triangle.segment_values)

@@ -10,6 +10,7 @@ from pydantic import Field
 from reserveflow.methods.core.method import Context, method
 from reserveflow.methods.core.priors import PriorOptions, prior_ultimate
 from reserveflow.methods.core.projection import Projection, indexed
+from reserveflow.methods.expected_loss import at_prior
 from reserveflow.methods.patterns.estimation import resolve_pattern
 from reserveflow.methods.patterns.options import BorrowedPatternOptions
 from reserveflow.triangles.arrays import divided
@@ -26,10 +27,10 @@ class BenktanderOptions(BorrowedPatternOptions, PriorOptions):
 )
 def benktander(triangle: Triangle, options: BenktanderOptions, context: Context) -> Projection:
     prior = prior_ultimate(triangle, options)
+    if options.iterations == 0:
+        return at_prior(triangle, prior)
     pattern = resolve_pattern(triangle, options, context)
     parameters = indexed("prior_ultimate", triangle.origins, prior)
-    if options.iterations == 0:
-        return Projection(prior - triangle.latest, pattern=pattern, parameters=parameters)
     developed = pattern.developed[triangle.latest_index]
     to_come, earlier_rounds = 1 - developed, options.iterations - 1
     notes = pattern.notes

@@ -10,6 +10,7 @@ from reserveflow.methods.patterns.estimation import estimate_pattern
 from reserveflow.methods.patterns.options import PatternOptions
 from reserveflow.methods.patterns.pattern import Pattern
 from reserveflow.schemas.vocabulary import Measure
+from reserveflow.triangles.arrays import Floats, Ints
 from reserveflow.triangles.triangle import Triangle
 
 
@@ -27,6 +28,10 @@ def chain_ladder(triangle: Triangle, options: PatternOptions, context: Context) 
 
 def develop(triangle: Triangle, pattern: Pattern) -> Projection:
     """Each origin's amount to date, carried to ultimate along the pattern."""
-    at = triangle.latest_index
-    reserve = triangle.latest * (pattern.to_ultimate[at] - 1)
-    return Projection(reserve, pattern.developed[at], pattern, notes=pattern.notes)
+    return develop_amounts(triangle.latest, triangle.latest_index, pattern)
+
+
+def develop_amounts(latest: Floats, latest_index: Ints, pattern: Pattern) -> Projection:
+    """`latest` and the pattern may have a leading axis of triangles."""
+    reserve = latest * (pattern.to_ultimate.take(latest_index, axis=-1) - 1)
+    return Projection(reserve, pattern.developed.take(latest_index, axis=-1), pattern, notes=pattern.notes)

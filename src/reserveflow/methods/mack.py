@@ -10,12 +10,18 @@ from dataclasses import replace
 import numpy as np
 
 from reserveflow.methods.chain_ladder import develop
+from reserveflow.methods.classical.assumption_tests import (
+    calendar_year_test,
+    factor_correlation_test,
+    link_residuals,
+    regression_statistics,
+)
 from reserveflow.methods.classical.prediction_error import Outlook
 from reserveflow.methods.core.distributions import Shape
 from reserveflow.methods.core.method import Context, method
-from reserveflow.methods.core.projection import Projection, Value
+from reserveflow.methods.core.projection import Projection, indexed
 from reserveflow.methods.patterns.estimation import estimate_pattern, with_errors
-from reserveflow.methods.patterns.link_errors import SigmaRule, factor_volumes
+from reserveflow.methods.patterns.link_errors import SigmaRule, factor_volumes, informs_sigma
 from reserveflow.methods.patterns.links import Links
 from reserveflow.methods.patterns.options import PatternOptions
 from reserveflow.methods.patterns.selection import among_latest
@@ -39,24 +45,39 @@ class MackOptions(PatternOptions):
 )
 def mack(triangle: Triangle, options: MackOptions, context: Context) -> Projection:
     pattern = with_errors(estimate_pattern(triangle, options), options, options.last_sigma)
-    links, sigma, std_error = pattern.links, pattern.sigma, pattern.std_error
+    links, factors, ages = pattern.links, pattern.factors[:-1], triangle.ages[:-1]
     assert links is not None
-    assert sigma is not None
-    assert std_error is not None
-    outlook = Outlook(
-        triangle.latest, triangle.latest_index, pattern.factors, sigma, std_error, options.average.power
-    )
+    by_rule = np.where(informs_sigma(links).sum(axis=0) < 2, pattern.errors[0][:-1], np.nan)
     return replace(
-        develop(triangle, pattern),
+        with_mack_errors(develop(triangle, pattern), triangle.latest, triangle, options),
+        shape=options.distribution,
+        residuals=link_residuals(links, factors, options.average),
+        parameters=indexed(f"sigma_by_{options.last_sigma}_rule", ages, by_rule),
+        diagnostics=(
+            *regression_statistics(links, factors, options.average, ages),
+            *calendar_year_test(links),
+            *factor_correlation_test(links),
+        ),
+    )
+
+
+def with_mack_errors(
+    projection: Projection, latest: Floats, grid: Triangle, options: MackOptions
+) -> Projection:
+    """`projection` has a pattern with links and errors. It may be of a stack of triangles like `grid`."""
+    pattern = projection.pattern
+    assert pattern is not None
+    assert pattern.links is not None
+    outlook = Outlook(latest, grid.latest_index, pattern.factors, *pattern.errors, options.average.power)
+    return replace(
+        projection,
         process_covariance=outlook.process_variance(),
         parameter_covariance=outlook.parameter_covariance(),
-        one_year_covariance=one_year_covariance(outlook, links, options, 12 // triangle.calendar.step),
-        shape=options.distribution,
-        parameters=(Value("last_sigma", float(np.nan_to_num(sigma[-2])), options.last_sigma.value),),
+        one_year_covariance=_one_year_covariance(outlook, pattern.links, options, 12 // grid.calendar.step),
     )
 
 
-def one_year_covariance(outlook: Outlook, links: Links, options: PatternOptions, periods: int) -> Floats:
+def _one_year_covariance(outlook: Outlook, links: Links, options: PatternOptions, periods: int) -> Floats:
     """Next year's factors take in the new links, and lose those that leave the window."""
     joining = outlook.emerging(periods)
     volumes = np.nan_to_num(factor_volumes(links, options.average))
@@ -65,7 +86,7 @@ def one_year_covariance(outlook: Outlook, links: Links, options: PatternOptions,
         weights = links.weights(options.average.power)
         today = links.total(weights)
         volumes = volumes * divided(links.total(weights * window), today, where=today > 0, otherwise=1.0)
-        joining = joining & np.column_stack([window, joining[:, -1]])
+        joining = joining & np.concatenate([window, np.ones_like(window[..., :1])], axis=-1)
     # The tail has no links, so its volume is the one that its two errors imply.
     sigma, std_error = outlook.sigma[..., -1:], outlook.std_error[..., -1:]
     of_tail = divided(sigma**2, std_error**2, where=std_error > 0, otherwise=np.inf)

@@ -11,7 +11,7 @@ import numpy as np
 
 from reserveflow.methods.core.projection import Projection
 from reserveflow.schemas.vocabulary import Measure
-from reserveflow.triangles.arrays import Floats
+from reserveflow.triangles.arrays import Flags, Floats
 from reserveflow.triangles.triangle import Triangle
 
 _NO_DEVELOPMENT = 1e-9
@@ -19,26 +19,35 @@ _NO_DEVELOPMENT = 1e-9
 
 def cut_to_earned(projection: Projection, triangle: Triangle) -> Projection:
     """`projection` must have `developed`, and its covariances as matrices."""
-    earned, developed = triangle.earned, projection.developed
+    cut, overtaken = cut_amounts(projection, triangle.earned, triangle.measure)
+    if not overtaken.any():
+        return cut
+    note = (
+        f"Origin {triangle.origins[int(overtaken.argmax())]} is more developed than earned, so its "
+        "reserve is cut to zero. If its accidents are seasonal, give exposure by month."
+    )
+    return replace(cut, notes=(*cut.notes, note))
+
+
+def cut_amounts(projection: Projection, earned: Floats, measure: Measure) -> tuple[Projection, Flags]:
+    """The cut projection, and the origins that were cut to zero. It may have a leading axis of triangles."""
+    developed = projection.developed
     is_open = (earned < 1) & ~np.isnan(projection.reserve)
     if projection.is_earned or developed is None or not is_open.any():
-        return projection
+        return projection, np.zeros_like(is_open)
+    if projection.earned_reserve is not None:
+        reserve = np.where(is_open, projection.earned_reserve, projection.reserve)
+        return replace(projection, reserve=reserve, is_earned=True), np.zeros_like(is_open)
     develops = is_open & (np.abs(1 - developed) > _NO_DEVELOPMENT)
     kept = np.where(develops, (earned - developed) / (1 - developed), np.where(is_open, earned, 1.0))
-    notes = projection.notes
-    overtaken = develops & (developed > earned)
-    if triangle.measure is not Measure.INCURRED and overtaken.any():
-        # Case reserves can overshoot what has been earned. Payments and counts cannot.
-        kept = np.where(overtaken, 0.0, kept)
-        notes += (
-            f"Origin {triangle.origins[int(overtaken.argmax())]} is more developed than earned, so its "
-            "reserve is cut to zero. If its accidents are seasonal, give exposure by month.",
-        )
+    # Case reserves can overshoot what has been earned. Payments and counts cannot.
+    overtaken = develops & (developed > earned) & (measure is not Measure.INCURRED)
+    kept = np.where(overtaken, 0.0, kept)
     # Outside (0, 1] k is no share of anything, and it is unbounded as β nears 1.
     spread = np.where((kept > 0) & (kept <= 1), kept, earned)
     reserve = projection.reserve * kept
     draws, parameter_draws = _cut_draws(projection, reserve, spread)
-    return replace(
+    cut = replace(
         projection,
         reserve=reserve,
         process_covariance=_scaled(projection.process_covariance, np.sqrt(spread)),
@@ -47,22 +56,22 @@ def cut_to_earned(projection: Projection, triangle: Triangle) -> Projection:
         draws=draws,
         parameter_draws=parameter_draws,
         exact_total=None,
-        notes=notes,
         is_earned=True,
     )
+    return cut, overtaken
 
 
 def _scaled(covariance: Floats | None, scale: Floats) -> Floats | None:
-    return None if covariance is None else covariance * np.outer(scale, scale)
+    return None if covariance is None else covariance * (scale[..., None] * scale[..., None, :])
 
 
 def _one_year_scale(projection: Projection, spread: Floats) -> Floats:
     """The one-year error has no split of its own, so it shrinks as the origin's whole error does."""
-    if projection.process_covariance is not None and projection.parameter_covariance is not None:
-        process, parameter = (
-            projection.process_covariance.diagonal(),
-            projection.parameter_covariance.diagonal(),
-        )
+    if projection.process_covariance is not None:
+        process = projection.process_covariance.diagonal(axis1=-2, axis2=-1)
+        parameter = np.zeros_like(process)
+        if projection.parameter_covariance is not None:
+            parameter = projection.parameter_covariance.diagonal(axis1=-2, axis2=-1)
     elif projection.draws is not None and projection.parameter_draws is not None:
         process = (projection.draws - projection.parameter_draws).var(axis=0)
         parameter = projection.parameter_draws.var(axis=0)

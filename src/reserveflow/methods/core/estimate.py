@@ -21,25 +21,13 @@ def estimate_from(
     earned = cut_to_earned(whole, triangle)
     known = ~np.isnan(earned.reserve)
     _insist_finite(earned, known)
-    by_origin, process, parameter, variance = _variances(earned, known)
-    reserve = float(earned.reserve[known].sum())
-    total = Total(
-        latest=float(latest[known].sum()),
-        ultimate=float(latest[known].sum()) + reserve,
-        reserve=reserve,
-        std_error=_root(variance),
-        process_error=_root(process),
-        parameter_error=_root(parameter),
-        one_year_error=_root(_sum(earned.one_year_covariance)),
-        origins_missing=int((~known).sum()),
-    )
+    total = Total(**{name: figure.item() for name, figure in totals_of(earned, latest).items()})
     distribution = _distribution(earned, known, total)
     if earned.shape == "lognormal" and earned.draws is None and total.reserve <= 0 < total.std_error:
         earned = replace(
             earned, notes=(*earned.notes, "The reserve is not positive, so its range is normal.")
         )
-    std_error = np.where(known, np.sqrt(np.maximum(by_origin, 0)), np.nan)
-    return Estimate(earned, whole.reserve, std_error, total, distribution)
+    return Estimate(earned, whole.reserve, errors_by_origin(earned), total, distribution)
 
 
 def _with_gaps(projection: Projection, triangle: Triangle, multiplicative: bool) -> Projection:
@@ -48,34 +36,42 @@ def _with_gaps(projection: Projection, triangle: Triangle, multiplicative: bool)
     if developed is None:
         implied = latest / (latest + projection.reserve)
         developed = np.where(np.isfinite(implied), implied, np.where(triangle.future.any(axis=1), 0.0, 1.0))
+    whole = without_gaps(replace(projection, developed=developed), latest, multiplicative)
+    gaps = np.isnan(whole.reserve)
+    if gaps.all():
+        # The method's own notes may say why.
+        cause = "No origin has both an amount to date and the factors it needs."
+        raise Declined(Reason.NO_ESTIMATE, " ".join((cause, *projection.notes)))
+    if not gaps.any():
+        return whole
+    note = f"No estimate for {triangle.describe_origins(gaps)}; the totals cover the rest."
+    return replace(whole, notes=(*whole.notes, note))
+
+
+def without_gaps(projection: Projection, latest: Floats, multiplicative: bool) -> Projection:
+    """Like `totals_of` and `errors_by_origin`, it takes a leading axis of triangles if there are no draws."""
     gaps = np.isnan(projection.reserve) | np.isnan(latest)
     if multiplicative:
-        gaps |= (latest == 0) & (developed != 1)
-    if gaps.all():
-        raise Declined(Reason.NO_ESTIMATE, "No origin has both an amount to date and the factors it needs.")
-    notes = projection.notes
-    if gaps.any():
-        notes += (f"No estimate for {triangle.describe_origins(gaps)}; the totals cover the rest.",)
+        gaps |= (latest == 0) & (projection.developed != 1)
     dropped = bool((gaps & (np.nan_to_num(projection.reserve) != 0)).any())
     return replace(
         projection,
         reserve=np.where(gaps, np.nan, projection.reserve),
-        developed=developed,
         process_covariance=_matrix(projection.process_covariance, gaps),
         parameter_covariance=_matrix(projection.parameter_covariance, gaps),
         one_year_covariance=_matrix(projection.one_year_covariance, gaps),
         draws=_blanked(projection.draws, gaps),
         parameter_draws=_blanked(projection.parameter_draws, gaps),
         exact_total=None if dropped else projection.exact_total,
-        notes=notes,
     )
 
 
 def _matrix(covariance: Floats | None, gaps: Flags) -> Floats | None:
     if covariance is None:
         return None
-    matrix = np.diag(covariance) if covariance.ndim == 1 else covariance
-    return np.where(gaps[:, None] | gaps, 0.0, matrix)
+    if covariance.ndim == gaps.ndim:
+        covariance = np.where(np.eye(gaps.shape[-1], dtype=bool), covariance[..., None], 0.0)
+    return np.where(gaps[..., None] | gaps[..., None, :], 0.0, covariance)
 
 
 def _blanked(draws: Floats | None, gaps: Flags) -> Floats | None:
@@ -104,22 +100,53 @@ def _insist_finite(projection: Projection, known: Flags) -> None:
             raise ArithmeticError("a factor or its error is infinite")
 
 
-def _variances(projection: Projection, known: Flags) -> tuple[Floats, float, float, float]:
-    """The variance by origin, then the total's process, parameter and whole variance."""
-    parts = [
-        part for part in (projection.process_covariance, projection.parameter_covariance) if part is not None
-    ]
-    if parts:
-        covariance = np.sum(parts, axis=0)
-        process, parameter = _sum(projection.process_covariance), _sum(projection.parameter_covariance)
-        return covariance.diagonal(), process, parameter, float(covariance.sum())
-    if projection.draws is None:
-        return np.full(len(known), np.nan), np.nan, np.nan, np.nan
-    variance = float(projection.draws[:, known].sum(axis=1).var(ddof=1))
-    parameter = np.nan
-    if projection.parameter_draws is not None:
-        parameter = min(float(projection.parameter_draws[:, known].sum(axis=1).var(ddof=1)), variance)
-    return projection.draws.var(axis=0, ddof=1), variance - parameter, parameter, variance
+def totals_of(projection: Projection, latest: Floats) -> dict[str, np.ndarray]:
+    """The fields of Total, over the origins that have an estimate."""
+    known = ~np.isnan(projection.reserve)
+    to_date, reserve = (
+        np.where(known, latest, 0).sum(axis=-1),
+        np.where(known, projection.reserve, 0).sum(axis=-1),
+    )
+
+    def summed(covariance: Floats | None) -> Floats:
+        if covariance is None:
+            return np.full(known.shape[:-1], np.nan)
+        return np.asarray(covariance.reshape(*known.shape[:-1], -1).sum(axis=-1))
+
+    covariance = _covariance(projection)
+    variance, process = summed(covariance), summed(projection.process_covariance)
+    parameter = summed(projection.parameter_covariance)
+    if covariance is None and projection.draws is not None:
+        variance = projection.draws[:, known].sum(axis=1).var(ddof=1)
+        if projection.parameter_draws is not None:
+            parameter = np.minimum(projection.parameter_draws[:, known].sum(axis=1).var(ddof=1), variance)
+            process = variance - parameter
+    return {
+        "latest": to_date,
+        "ultimate": to_date + reserve,
+        "reserve": reserve,
+        "std_error": _root(variance),
+        "process_error": _root(process),
+        "parameter_error": _root(parameter),
+        "one_year_error": _root(summed(projection.one_year_covariance)),
+        "origins_missing": (~known).sum(axis=-1),
+    }
+
+
+def errors_by_origin(projection: Projection) -> Floats:
+    variance = np.full(projection.reserve.shape, np.nan)
+    if (covariance := _covariance(projection)) is not None:
+        variance = covariance.diagonal(axis1=-2, axis2=-1)
+    elif projection.draws is not None:
+        variance = projection.draws.var(axis=0, ddof=1)
+    return np.where(np.isnan(projection.reserve), np.nan, _root(variance))
+
+
+def _covariance(projection: Projection) -> Floats | None:
+    process, parameter = projection.process_covariance, projection.parameter_covariance
+    if process is None or parameter is None:
+        return parameter if process is None else process
+    return process + parameter
 
 
 def _distribution(projection: Projection, known: Flags, total: Total) -> Distribution | None:
@@ -132,9 +159,5 @@ def _distribution(projection: Projection, known: Flags, total: Total) -> Distrib
     return from_moments(total.reserve, total.std_error, projection.shape)
 
 
-def _sum(covariance: Floats | None) -> float:
-    return np.nan if covariance is None else float(covariance.sum())
-
-
-def _root(variance: float) -> float:
-    return float(np.sqrt(np.maximum(variance, 0.0)))
+def _root(variance: Floats) -> Floats:
+    return np.asarray(np.sqrt(np.maximum(variance, 0.0)))

@@ -149,7 +149,8 @@ def matching_labels(pattern: str, labels: Sequence[str]) -> list[str]:
 
 def _overrides_by_label(entry: MethodEntry, labels: Sequence[str]) -> dict[str, dict[str, object]]:
     overrides: dict[str, dict[str, object]] = {}
-    for pattern, options in entry.by_segment.items():
+    # A segment's own label is more specific than any pattern, wherever it is written.
+    for pattern, options in sorted(entry.by_segment.items(), key=lambda pair: pair[0] in labels):
         matched = matching_labels(pattern, labels)
         if not matched:
             raise ConfigError(
@@ -174,7 +175,7 @@ def _wired(
         inputs = {}
         for role, wanted in variant.options.inputs(spec.measure, available).items():
             if isinstance(wanted, FitRequest):
-                if name := _serve(wanted, f"{spec.name}_{role}", specs):
+                if name := _serve(wanted, f"{spec.name}_{role}", specs, given):
                     inputs[role] = name
             elif wanted in specs or wanted in given:
                 inputs[role] = wanted
@@ -189,7 +190,9 @@ def _wired(
     return replace(spec, usual=wire(spec.usual), by_segment=by_segment)
 
 
-def _serve(request: FitRequest, spare_name: str, specs: dict[str, FitSpec]) -> str | None:
+def _serve(
+    request: FitRequest, spare_name: str, specs: dict[str, FitSpec], given: Collection[str]
+) -> str | None:
     options = _options(find_method(request.method), request.options)
     wanted = (request.method, request.measure, options)
     for spec in specs.values():
@@ -198,7 +201,7 @@ def _serve(request: FitRequest, spare_name: str, specs: dict[str, FitSpec]) -> s
     if request.only_if_configured:
         return None
     names = (f"{request.method}_{request.measure}", spare_name, f"{spare_name}_{len(specs)}")
-    name = next(name for name in names if name not in specs)
+    name = next(name for name in names if name not in specs and name not in given)
     specs[name] = FitSpec(name, request.method, request.measure, Variant(options))
     return name
 

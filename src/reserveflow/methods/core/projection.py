@@ -67,5 +67,7 @@ class Projection:
     """Sentences for the fit's message: what was left out, assumed or not allowed for."""
     details: Mapping[str, Any] = field(default_factory=dict)
     """Further results for the Python API. They are not published."""
+    earned_reserve: Floats | None = None
+    """The reserve for accidents up to the valuation, from a method that has no developed share to cut by."""
     is_earned: bool = False
     """Built from fits that were already cut, so the engine must not cut it again."""

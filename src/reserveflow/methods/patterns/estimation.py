@@ -6,37 +6,39 @@ import numpy as np
 
 from reserveflow.methods.core.method import Context
 from reserveflow.methods.core.refusal import Declined, Reason
-from reserveflow.methods.patterns.link_errors import (
-    SigmaRule,
-    completed_sigma,
-    factor_volumes,
-    informs_sigma,
-    measured_sigma,
-)
+from reserveflow.methods.patterns.link_errors import SigmaRule, informs_sigma, link_errors
 from reserveflow.methods.patterns.links import Links
 from reserveflow.methods.patterns.options import BorrowedPatternOptions, PatternOptions
 from reserveflow.methods.patterns.pattern import Pattern
 from reserveflow.methods.patterns.selection import NOT_POSITIVE, average_factors, select_links
 from reserveflow.methods.patterns.tails import apply_tail, with_tail_errors
 from reserveflow.methods.patterns.typed_factors import with_typed_factors
+from reserveflow.triangles.calendar import Calendar
 from reserveflow.triangles.triangle import Triangle
 
 
 def estimate_pattern(triangle: Triangle, options: PatternOptions) -> Pattern:
     """The pattern of the triangle's selected link ratios, with typed-in factors and the tail."""
+    return finished(own_pattern(triangle, options), options, triangle.calendar)
+
+
+def own_pattern(triangle: Triangle, options: PatternOptions) -> Pattern:
+    """The average of the selected link ratios at each age. A factor with no volume is undefined."""
     links = select_links(triangle, options, options.average)
-    pattern = Pattern(
-        triangle.ages,
-        np.append(average_factors(links, options.average), 1.0),
-        links=links,
-        notes=link_notes(triangle, links),
-        empty_ages=int((~np.nan_to_num(links.start * links.observed).any(axis=0)).cumprod().sum()),
+    empty_ages = int((~np.nan_to_num(links.start * links.observed).any(axis=0)).cumprod().sum())
+    if empty_ages and not links.total(links.end)[empty_ages - 1] > 0:
+        empty_ages = 0
+    factors = np.append(average_factors(links, options.average), 1.0)
+    return Pattern(
+        triangle.ages, factors, links=links, notes=link_notes(triangle, links), empty_ages=empty_ages
     )
-    if pattern.empty_ages and not links.total(links.end)[pattern.empty_ages - 1] > 0:
-        pattern = replace(pattern, empty_ages=0)
-    if options.factors:
-        pattern = with_typed_factors(pattern, options.factors, triangle.calendar)
-    pattern = apply_tail(pattern, options, triangle.calendar).shortened(len(triangle.ages))
+
+
+def finished(own: Pattern, options: PatternOptions, calendar: Calendar) -> Pattern:
+    """A pattern that rests on links, with the typed-in factors and the tail, on its triangle's ages."""
+    assert own.links is not None
+    pattern = apply_tail(with_typed_factors(own, options.factors, calendar), options, calendar)
+    pattern = pattern.shortened(own.links.start.shape[1] + 1)
     if (reversing := pattern.factors <= 0).any():
         note = f"The factor from age {pattern.ages[reversing][0]} is not positive; check the amounts there."
         pattern = replace(pattern, notes=(*pattern.notes, note))
@@ -57,24 +59,18 @@ def with_errors(pattern: Pattern, options: PatternOptions, rule: SigmaRule = Sig
     """A pattern from `estimate_pattern`, with Mack's σ and standard error for every factor and the tail."""
     links = pattern.links
     assert links is not None
-    sigma = completed_sigma(measured_sigma(links, pattern.factors[:-1], options.average), rule)
+    sigma, std_error = link_errors(links, pattern.factors[:-1], options.average, rule)
     if np.isnan(sigma).all():
         raise Declined(
             Reason.TOO_LITTLE_DATA,
             "No age has two link ratios from positive amounts, so their variance cannot be estimated. "
             "chain_ladder needs none.",
         )
-    std_error = sigma / np.sqrt(factor_volumes(links, options.average))
     undefined = np.isnan(pattern.factors[:-1])
     notes = pattern.notes
     if skipped := int((links.used & ~informs_sigma(links) & ~undefined).sum()):
         notes += (f"Links left out of sigma for starting from an amount that is not positive: {skipped}.",)
-    measured = replace(
-        pattern,
-        sigma=np.append(np.where(undefined, np.nan, sigma), 0.0),
-        std_error=np.append(np.where(undefined, np.nan, std_error), 0.0),
-        notes=notes,
-    )
+    measured = replace(pattern, sigma=np.append(sigma, 0.0), std_error=np.append(std_error, 0.0), notes=notes)
     return with_tail_errors(measured, options.tail)
 
 

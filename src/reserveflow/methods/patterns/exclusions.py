@@ -66,6 +66,16 @@ class Exclusion(Settings):
             chosen &= _overlaps(origins + ages, self.diagonal, calendar)
         return chosen
 
+    def matches_first_cells(self, triangle: Triangle) -> Flags:
+        """(origins, 1): the increments at the first age, which no link leads to, that it names."""
+        origins = triangle.origin_months[:, None]
+        if self.diagonal is not None:
+            return _overlaps(
+                origins + triangle.ages[0] - triangle.calendar.step, self.diagonal, triangle.calendar
+            )
+        assert self.origin is not None
+        return _overlaps(origins, self.origin, triangle.calendar) & (self.age is None)
+
     def check(self, triangles: Sequence[Triangle]) -> None:
         """Refuse an exclusion that names no link ratio of any of these segments."""
         if triangles and not any((self.matches(each) & Links.of(each).observed).any() for each in triangles):

@@ -12,12 +12,23 @@ from reserveflow.methods.patterns.links import Links
 from reserveflow.methods.patterns.options import Average
 from reserveflow.triangles.arrays import Flags, Floats, divided
 
+_ROUNDING = 1e-13
+"""Ratios this close to their factor equal it."""
+
 
 class SigmaRule(StrEnum):
     """How a link with fewer than two ratios gets its σ."""
 
     MACK = "mack"
     LOG_LINEAR = "log_linear"
+
+
+def link_errors(links: Links, factors: Floats, average: Average, rule: SigmaRule) -> tuple[Floats, Floats]:
+    """Each link's σ and its factor's standard error. NaN where the factor is, or no link has two ratios."""
+    sigma = np.where(
+        np.isnan(factors), np.nan, completed_sigma(measured_sigma(links, factors, average), rule)
+    )
+    return sigma, sigma / np.sqrt(factor_volumes(links, average))
 
 
 def informs_sigma(links: Links) -> Flags:
@@ -28,7 +39,8 @@ def informs_sigma(links: Links) -> Flags:
 def measured_sigma(links: Links, factors: Floats, average: Average) -> Floats:
     """The weighted spread of each link's ratios about its factor; NaN with fewer than two ratios."""
     counted = informs_sigma(links)
-    squares = links.weights(average.power) * (links.ratios - factors[..., None, :]) ** 2
+    deviations = np.abs(links.ratios - factors[..., None, :])
+    squares = links.weights(average.power) * np.where(deviations < _ROUNDING, 0.0, deviations) ** 2
     freedom = counted.sum(axis=-2) - 1
     return np.sqrt(divided(np.where(counted, squares, 0).sum(axis=-2), freedom, where=freedom > 0))
 
@@ -39,13 +51,12 @@ def completed_sigma(measured: Floats, rule: SigmaRule) -> Floats:
     if rule is SigmaRule.LOG_LINEAR:
         for row in np.ndindex(sigma.shape[:-1]):
             _extend_log_linearly(sigma[row])
-    links = sigma.shape[-1]
     for link in np.flatnonzero(np.isnan(sigma).any(axis=tuple(range(sigma.ndim - 1)))):
         if link > 0:
             last, before = sigma[..., link - 1], sigma[..., max(link - 2, 0)]
             by_rule = np.fmin(divided(last**2, before, where=before > 0), np.fmin(last, before))
             sigma[..., link] = np.where(np.isnan(sigma[..., link]), by_rule, sigma[..., link])
-    return filled_from_neighbours(sigma) if links else sigma
+    return filled_from_neighbours(sigma)
 
 
 def _extend_log_linearly(sigma: Floats) -> None:

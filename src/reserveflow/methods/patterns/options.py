@@ -17,6 +17,19 @@ from reserveflow.triangles.triangle import Triangle
 __all__ = ["Average", "BorrowedPatternOptions", "LinkOptions", "PatternOptions", "TailOptions"]
 
 
+TypedFactors = dict[Age, Annotated[float, Field(gt=0, le=1e6)]]
+
+
+def refuse_overlapping_factors(key: str, factors: TypedFactors, triangles: Sequence[Triangle]) -> None:
+    for step in {triangle.calendar.step for triangle in triangles}:
+        for earlier, later in pairwise(sorted(factors)):
+            if later - earlier < step:
+                raise ConfigError(
+                    f"{key}: those at ages {earlier} and {later} overlap, since each covers {step} "
+                    f"months. Key them by age in months, such as {step}, {2 * step} and {3 * step}."
+                )
+
+
 class Average(StrEnum):
     """How an age's link ratios become one factor."""
 
@@ -54,18 +67,12 @@ class PatternOptions(TailOptions, LinkOptions):
 
     average: Average = Average.VOLUME
     """How an age's link ratios become one factor: volume, simple, regression or geometric."""
-    factors: dict[Age, Annotated[float, Field(gt=0, le=1e6)]] = {}
+    factors: TypedFactors = {}
     """Typed-in factors, such as `{12: 1.8, 24: 1.2}`: from that age in months to one origin period later."""
 
     def check(self, triangles: Sequence[Triangle]) -> None:
         super().check(triangles)
-        for step in {triangle.calendar.step for triangle in triangles}:
-            for earlier, later in pairwise(sorted(self.factors)):
-                if later - earlier < step:
-                    raise ConfigError(
-                        f"factors: those at ages {earlier} and {later} overlap, since each covers {step} "
-                        f"months. Key them by age in months, such as {step}, {2 * step} and {3 * step}."
-                    )
+        refuse_overlapping_factors("factors", self.factors, triangles)
 
     def selection_keys(self) -> list[str]:
         """The options, other than the tail, that depart from the plain chain ladder's."""

@@ -43,15 +43,22 @@ class Pattern:
     def tail(self) -> float:
         return float(self.factors[-1])
 
+    @property
+    def errors(self) -> tuple[Floats, Floats]:
+        """`sigma` and `std_error`, of a pattern that has them."""
+        assert self.sigma is not None
+        assert self.std_error is not None
+        return self.sigma, self.std_error
+
     @cached_property
     def to_ultimate(self) -> Floats:
-        return np.asarray(np.cumprod(self.factors[::-1])[::-1])
+        return np.asarray(np.cumprod(self.factors[..., ::-1], axis=-1)[..., ::-1])
 
     @cached_property
     def developed(self) -> Floats:
         """The share of the ultimate at each age; NaN where the factor to ultimate is not positive."""
         shares = divided(1, self.to_ultimate, where=self.to_ultimate > 0)
-        if not np.isnan(shares[self.empty_ages]):
+        if self.empty_ages and not np.isnan(shares[self.empty_ages]):
             shares[: self.empty_ages] = 0
         return shares
 

@@ -12,7 +12,11 @@ NOT_POSITIVE = "not_positive"
 
 def select_links(triangle: Triangle, options: LinkOptions, average: Average = Average.VOLUME) -> Links:
     """The triangle's links, each with its fate: named exclusions, then the window, then trimming."""
-    links = Links.of(triangle)
+    return choose_links(Links.of(triangle), triangle, options, average)
+
+
+def choose_links(links: Links, triangle: Triangle, options: LinkOptions, average: Average) -> Links:
+    """`links` lie on the triangle's grid, and may be those of several triangles."""
     for exclusion in options.exclude:
         links = links.without(exclusion.matches(triangle), exclusion.reason)
     if options.latest_periods is not None:
@@ -34,8 +38,8 @@ def _trimmed(links: Links, high: int, low: int) -> Links:
     if not high + low:
         return links
     ranked = links.used & (links.start > 0)
-    rank = np.where(ranked, links.ratios, np.inf).argsort(axis=0, kind="stable").argsort(axis=0)
-    count = ranked.sum(axis=0)
+    rank = np.where(ranked, links.ratios, np.inf).argsort(axis=-2, kind="stable").argsort(axis=-2)
+    count = ranked.sum(axis=-2, keepdims=True)
     ranked &= count > high + low
     return links.without(ranked & (rank >= count - high), "high").without(ranked & (rank < low), "low")
 

@@ -15,7 +15,9 @@ from reserveflow.triangles.calendar import Calendar
 
 
 def with_typed_factors(own: Pattern, typed: Mapping[int, float], calendar: Calendar) -> Pattern:
-    """`own` has no tail. Typed factors beyond its last age add ages to the result."""
+    """`own` ends at its last age. Typed factors beyond that add ages to the result."""
+    if not typed:
+        return own
     starts = np.array(sorted(typed), dtype=np.int64)
     bounds = np.union1d(starts, starts + calendar.step)
     cuts = np.union1d(own.ages, bounds)

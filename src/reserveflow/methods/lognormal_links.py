@@ -1,0 +1,103 @@
+"""Lognormal link ratios: every future ratio is an independent lognormal, fitted age by age.
+
+An age's μ and s are the plain mean and deviation of the logarithms of its ratios, so the factor to
+ultimate is lognormal too, and a mean factor is exp(μ + s²/2). Next year's estimate draws twelve months of
+ratios, takes them into each μ and projects again (Wacek 2007).
+"""
+
+from dataclasses import replace
+from typing import Literal
+
+import numpy as np
+
+from reserveflow.methods.chain_ladder import develop
+from reserveflow.methods.classical.log_links import LogLinks, fit_log_links
+from reserveflow.methods.core.method import Context, method
+from reserveflow.methods.core.projection import Projection, Residuals, Value, indexed
+from reserveflow.methods.patterns.options import Average, PatternOptions
+from reserveflow.triangles.arrays import Floats, divided
+from reserveflow.triangles.triangle import Triangle
+
+_WIDEST_LOG_DEVIATION = 1.5
+"""Beyond this the mean is over three times the median, and rests on a tail that the data cannot show."""
+_Z_95 = 1.959963984540054
+
+
+class LognormalLinksOptions(PatternOptions):
+    average: Literal[Average.GEOMETRIC] = Average.GEOMETRIC
+    """The model averages the logarithms of the ratios, so there is no other choice."""
+    parameter_error: bool = False
+    """Allow for the error in each age's mean. By default, as in the paper, the estimates count as true."""
+    next_year: Literal["chain_ladder", "bornhuetter_ferguson"] = "chain_ladder"
+    """How the ultimate is re-estimated in a year: from the new amount, or from the one expected today."""
+
+
+@method(
+    LognormalLinksOptions,
+    needs="a triangle with two link ratios of positive amounts at some age",
+    multiplicative=True,
+    accepts_unknown_cells=True,
+    default_rank=70,
+)
+def lognormal_links(triangle: Triangle, options: LognormalLinksOptions, context: Context) -> Projection:
+    model = fit_log_links(triangle, options, options.parameter_error)
+    projection = develop(triangle, model.pattern)
+    at, latest = triangle.latest_index, triangle.latest
+    process, parameter = _to_ultimate(model.deviation**2), _to_ultimate(model.mean_error**2)
+    notes = projection.notes
+    if (wild := (np.sqrt(process + parameter)[at] > _WIDEST_LOG_DEVIATION) & (latest > 0)).any():
+        notes += (f"The ratios ahead of {triangle.describe_origins(wild)} vary too widely for a mean.",)
+    if not options.parameter_error:
+        notes += ("The errors leave out that of the parameters; parameter_error adds it.",)
+    reserve = np.where(wild | ((latest < 0) & (process[at] > 0)), np.nan, projection.reserve)
+
+    ultimate = latest + reserve
+    growth, expected_growth = model.draw_growth(at, context.rng, context.draws)
+    revised = model.draw_next_estimates(triangle, options, options.next_year == "chain_ladder", context)
+    next_ultimates = np.where(np.isnan(ultimate), 0.0, ultimate * revised)
+    low, high = np.where(np.isnan(ultimate), np.nan, np.quantile(next_ultimates, [0.025, 0.975], axis=0))
+    changes = next_ultimates - next_ultimates.mean(axis=0)
+    shared = np.outer(ultimate, ultimate) * np.expm1(parameter[np.maximum.outer(at, at)])
+    return replace(
+        projection,
+        reserve=reserve,
+        process_covariance=ultimate**2 * np.exp(parameter[at]) * np.expm1(process[at]),
+        parameter_covariance=shared if options.parameter_error else None,
+        one_year_covariance=np.einsum("dw,dv->wv", changes, changes) / (context.draws - 1),
+        draws=ultimate * growth - latest,
+        parameter_draws=ultimate * expected_growth - latest,
+        residuals=_residuals(model),
+        parameters=(
+            *_lognormal("", triangle, model.pattern.factors, model.deviation**2),
+            *_lognormal("_to_ultimate", triangle, model.pattern.to_ultimate, process),
+            *indexed("next_year_lower_95", triangle.origins, low),
+            *indexed("next_year_upper_95", triangle.origins, high),
+        ),
+        notes=notes,
+    )
+
+
+def _to_ultimate(by_age: Floats) -> Floats:
+    return np.asarray(np.cumsum(by_age[::-1])[::-1])
+
+
+def _lognormal(suffix: str, triangle: Triangle, mean: Floats, log_variance: Floats) -> list[Value]:
+    log_mean = np.log(mean) - log_variance / 2
+    log_sd = np.where(np.isnan(mean), np.nan, np.sqrt(log_variance))
+    columns = {
+        "log_mean": log_mean,
+        "log_sd": log_sd,
+        "lower_95": np.exp(log_mean - _Z_95 * log_sd),
+        "upper_95": np.exp(log_mean + _Z_95 * log_sd),
+    }
+    return [row for name, values in columns.items() for row in indexed(name + suffix, triangle.ages, values)]
+
+
+def _residuals(model: LogLinks) -> Residuals:
+    """On the scale of the logarithm of the later amount."""
+    links, deviation = model.links, model.deviation[:-1]
+    fitted = np.log(links.start * model.pattern.factors[:-1]) - deviation**2 / 2
+    varies = links.used & (links.used.sum(axis=0) > 1) & (deviation > 0)
+    first = np.full((len(fitted), 1), np.nan)
+    standardised = divided(np.log(links.end) - fitted, deviation, where=varies)
+    return Residuals(np.hstack([first, fitted]), np.hstack([first, standardised]))
