@@ -6,12 +6,16 @@ predicted amount at the last age is a credibility mix of the chain ladder and th
 Bornhuetter-Ferguson (Sriram and Shi 2019).
 """
 
+from dataclasses import replace
+from typing import Self
+
 import numpy as np
-from pydantic import Field
+from pydantic import model_validator
 
 from reserveflow.methods.core.method import Context, method
 from reserveflow.methods.core.priors import PriorOptions, prior_ultimate
 from reserveflow.methods.core.projection import Projection, Value, indexed
+from reserveflow.methods.core.refusal import Declined, Reason
 from reserveflow.methods.dirichlet_model.bootstrap import Replicates, bootstrap
 from reserveflow.methods.dirichlet_model.goodness import LEVEL, GoodnessOfFit, goodness_of_fit
 from reserveflow.methods.dirichlet_model.likelihood import log_likelihood
@@ -19,16 +23,22 @@ from reserveflow.methods.dirichlet_model.payments import Payments
 from reserveflow.methods.dirichlet_model.prediction import Development
 from reserveflow.methods.dirichlet_model.sample import Sample, SampleOptions, fit_sample
 from reserveflow.methods.patterns.pattern import Pattern
+from reserveflow.methods.patterns.tail_options import TailOptions
+from reserveflow.methods.patterns.tails import apply_tail
 from reserveflow.schemas.vocabulary import Measure
 from reserveflow.triangles.arrays import Flags, Floats
 from reserveflow.triangles.triangle import Triangle
 
 
-class DirichletOptions(SampleOptions, PriorOptions):
-    tail_share: float = Field(0.0, ge=0, le=0.99)
-    """The share of the ultimate that comes after the triangle's last age."""
+class DirichletOptions(SampleOptions, PriorOptions, TailOptions):
     use_prior: bool = False
     """Take each origin's level from its prior, in place of fitting it. `prior_loss_ratio` implies this."""
+
+    @model_validator(mode="after")
+    def _tail_has_no_errors(self) -> Self:
+        if self.tail and (self.tail.sigma is not None or self.tail.std_error is not None):
+            raise ValueError("dirichlet takes its tail as certain. Remove the tail's sigma and std_error.")
+        return self
 
     @property
     def has_prior(self) -> bool:
@@ -43,9 +53,10 @@ class DirichletOptions(SampleOptions, PriorOptions):
 )
 def dirichlet(triangle: Triangle, options: DirichletOptions, context: Context) -> Projection:
     sample = fit_sample(triangle, options, eligible=~(triangle.premium <= 0))
-    latest, tail_factor = sample.latest, 1 / (1 - options.tail_share)
-    fitted = Development.with_tail(sample.shapes, options.tail_share, sample.layout.lengths)
-    replicates = bootstrap(sample, options.tail_share, context.draws, context.rng)
+    pattern = _pattern(sample, options)
+    latest, tail_factor = sample.latest, pattern.tail
+    fitted = Development.with_tail(sample.shapes, tail_factor, sample.layout.lengths)
+    replicates = bootstrap(sample, tail_factor, context.draws, context.rng)
     goodness = goodness_of_fit(sample, context.draws, context.rng)
     refitted = replicates.development
     if options.has_prior:
@@ -64,29 +75,43 @@ def dirichlet(triangle: Triangle, options: DirichletOptions, context: Context) -
         return sample.on_all_origins(with_tail, has_tail=tail_factor > 1)
 
     draws = to_last_age(refitted.draw_reserve(level_draws, latest, context.rng))
-    pattern = Pattern(
-        triangle.ages,
-        np.append(fitted.factors, tail_factor),
-        std_error=np.append(refitted.factors.std(axis=0, ddof=1), np.nan),
-    )
+    errors = np.append(refitted.factors.std(axis=0, ddof=1), np.nan)
+    # With a prior and no tail, the model all but fixes the outcome at the prior.
+    has_range = not options.has_prior or fitted.remainder.item() > 1
+    expected_draws = to_last_age(refitted.expected_reserve(level_draws, latest))
     return Projection(
         to_ultimate(to_last_age(fitted.expected_reserve(levels, latest))),
         fitted.quotas[triangle.latest_index] / tail_factor,
-        pattern,
-        draws=to_ultimate(draws),
-        parameter_draws=to_ultimate(to_last_age(refitted.expected_reserve(level_draws, latest))),
+        replace(pattern, std_error=errors),
+        draws=to_ultimate(draws) if has_range else None,
+        parameter_draws=to_ultimate(expected_draws) if has_range else None,
         parameters=(
             *_estimates(sample, fitted, refitted, levels, level_draws),
             *_split(sample, fitted, levels),
         ),
         diagnostics=_diagnostics(sample, replicates, goodness, draws),
-        notes=(*sample.notes, *_notes(sample, options, goodness, overtaken)),
+        notes=(*sample.notes, *pattern.notes, *_notes(sample, options, goodness, overtaken, has_range)),
         details={
             "whole_period_payments": Payments(
                 sample, refitted.shapes, draws, int(context.rng.integers(2**63))
             )
         },
     )
+
+
+def _pattern(sample: Sample, options: DirichletOptions) -> Pattern:
+    """The model's own factors, and the tail that the options give at the last age."""
+    factors = Development.with_tail(sample.shapes, 1.0, sample.layout.lengths).factors
+    triangle = sample.triangle
+    tailed = apply_tail(Pattern(triangle.ages, np.append(factors, 1.0)), options, triangle.calendar)
+    if not tailed.tail >= 1:
+        raise Declined(Reason.UNSUITABLE_TAIL, f"The model cannot fall, and the tail is {tailed.tail:.4f}.")
+    notes = tailed.notes
+    if not np.allclose(tailed.factors[:-1], factors, equal_nan=True):
+        notes += (f"The tail applies from age {triangle.ages[-1]}, after the model's own factors.",)
+    if tailed.tail > 1:
+        notes += ("The range leaves out the error of the tail.",)
+    return replace(tailed, factors=np.append(factors, tailed.tail), notes=notes)
 
 
 def _levels_from(expected: Floats, development: Development) -> Floats:
@@ -126,12 +151,9 @@ def _diagnostics(
     sample: Sample, replicates: Replicates, goodness: GoodnessOfFit, draws: Floats
 ) -> tuple[Value, ...]:
     layout = sample.layout
-    merged, premium = layout.merged(sample.amounts), sample.premium[layout.contributing]
-    ratios = merged if np.isnan(premium).any() else merged / premium[:, None]
+    shapes, merged = layout.block_sums(sample.shapes), layout.merged(sample.amounts)
     return (
-        Value(
-            "log_likelihood", log_likelihood(layout.block_sums(sample.shapes), ratios, layout.block_lengths)
-        ),
+        Value("log_likelihood", log_likelihood(shapes, merged, layout.block_lengths)),
         Value("ks_statistic", goodness.statistic),
         Value("ks_lower", goodness.lower),
         Value("ks_upper", goodness.upper),
@@ -144,13 +166,15 @@ def _diagnostics(
     )
 
 
-def _notes(sample: Sample, options: DirichletOptions, goodness: GoodnessOfFit, overtaken: Flags) -> list[str]:
+def _notes(
+    sample: Sample, options: DirichletOptions, goodness: GoodnessOfFit, overtaken: Flags, has_range: bool
+) -> list[str]:
     notes = []
     if goodness.rejected:
         notes.append(f"The test of fit rejects the model at {LEVEL:.0%}; try fewer origins.")
-    if options.tail_share:
-        notes.append("The range leaves out the error of the tail.")
-    if options.has_prior:
+    if not has_range:
+        notes.append("With a prior and no tail the model is the expected loss method, and gives no range.")
+    elif options.has_prior:
         notes.append("The range takes the prior as certain.")
     if overtaken.any():
         origins = sample.triangle.describe_origins(sample.among_all_origins(overtaken))

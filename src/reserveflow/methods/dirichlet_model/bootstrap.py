@@ -34,21 +34,21 @@ class Replicates:
     """The first stage's mean a0 over the estimate."""
 
 
-def bootstrap(sample: Sample, tail_share: float, draws: int, rng: np.random.Generator) -> Replicates:
+def bootstrap(sample: Sample, tail_factor: float, draws: int, rng: np.random.Generator) -> Replicates:
     lengths = sample.layout.lengths
     affordable = max(_MOST_CELLS // sample.amounts.size, _FEWEST_REFITS)
-    estimate = Development.with_tail(sample.shapes, tail_share, lengths)
+    estimate = Development.with_tail(sample.shapes, tail_factor, lengths)
 
     refitted, _ = _refit(sample, sample.shapes, min(_FIRST_STAGE_REFITS, affordable), rng)
-    first = Development.with_tail(refitted, tail_share, lengths)
+    first = Development.with_tail(refitted, tail_factor, lengths)
     mean_shapes = refitted.mean(axis=0)
     shapes = np.where(mean_shapes > 0, sample.shapes**2 / mean_shapes, 0.0)
     level_bias = estimate.share_to_date * first.level_factor.mean(axis=0)
     levels = sample.latest * estimate.level_factor / level_bias
-    corrected = Development.with_tail(shapes, tail_share, lengths)
+    corrected = Development.with_tail(shapes, tail_factor, lengths)
 
     refitted, failed_share = _refit(sample, shapes, min(draws, affordable), rng)
-    second = Development.with_tail(np.resize(refitted, (draws, len(shapes))), tail_share, lengths)
+    second = Development.with_tail(np.resize(refitted, (draws, len(shapes))), tail_factor, lengths)
     shares = rng.beta(corrected.reached, corrected.ahead + corrected.remainder, (draws, len(lengths)))
     return Replicates(
         second,
@@ -75,7 +75,8 @@ def simulated_proportions(
 def _refit(sample: Sample, shapes: Floats, count: int, rng: np.random.Generator) -> tuple[Floats, float]:
     """The shapes of the refits that found a maximum, and the share that did not."""
     batches = simulated_proportions(shapes, sample.layout.lengths, count, rng)
-    refitted = np.concatenate([sample.layout.fit(batch * sample.latest[:, None]) for batch in batches])
+    to_date = sample.amounts.sum(axis=1, keepdims=True)
+    refitted = np.concatenate([sample.layout.fit(batch * to_date) for batch in batches])
     found = np.isfinite(refitted).all(axis=1)
     failed_share = float(1 - found.mean())
     if failed_share > _MOST_FAILURES:

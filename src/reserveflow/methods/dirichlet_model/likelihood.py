@@ -60,14 +60,26 @@ def fit_shapes(amounts: Floats, lengths: Ints) -> Floats:
         shapes, active = shapes[sound], active[sound]
         if not len(active):
             break
-        slope = shapes * gradient(shapes, logs[active], lengths)
-        step = np.linalg.solve(information(shapes, lengths), slope[..., None])[..., 0]
+        step = _ascent(shapes * gradient(shapes, logs[active], lengths), information(shapes, lengths))
         size = np.abs(step).max(axis=1)
         shapes = shapes * np.exp(step / np.maximum(size, 1)[:, None])
         settled = size < _TOLERANCE
         found[active[settled]] = shapes[settled]
         shapes, active = shapes[~settled], active[~settled]
     return found
+
+
+def _ascent(slope: Floats, curvature: Floats) -> Floats:
+    """Newton's step. Where small shapes make the likelihood convex, that could lead downhill."""
+    ages = np.arange(slope.shape[1])
+    # The chain rule adds this to the curvature in ln a. It is kept where it shortens the step.
+    curvature[:, ages, ages] += np.maximum(-slope, 0)
+    step = np.linalg.solve(curvature, slope[..., None])[..., 0]
+    downhill = (step * slope).sum(axis=1) < 0
+    sizes, directions = np.linalg.eigh(curvature[downhill])
+    along = np.einsum("tak,ta->tk", directions, slope[downhill]) / np.abs(sizes)
+    step[downhill] = np.einsum("tak,tk->ta", directions, along)
+    return np.asarray(step)
 
 
 def _starting_shapes(amounts: Floats, lengths: Ints, logs: Floats) -> Floats:

@@ -19,8 +19,8 @@ class Development:
     lengths: Ints
 
     @classmethod
-    def with_tail(cls, shapes: Floats, tail_share: float, lengths: Ints) -> "Development":
-        remainder = shapes.sum(axis=-1, keepdims=True) * tail_share / (1 - tail_share)
+    def with_tail(cls, shapes: Floats, tail_factor: float, lengths: Ints) -> "Development":
+        remainder = shapes.sum(axis=-1, keepdims=True) * (tail_factor - 1)
         return cls(shapes, np.maximum(remainder, 1.0), lengths)
 
     @cached_property

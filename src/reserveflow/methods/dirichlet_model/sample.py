@@ -37,7 +37,10 @@ class Sample:
     triangle: Triangle
     usable: Flags
     """Which of the triangle's origins they are."""
+    exposure: Floats
+    """Each one's premium; ones unless they all have it."""
     amounts: Floats
+    """Increments over exposure, and zero in the future."""
     layout: Layout
     shapes: Floats
     """The maximum-likelihood estimate."""
@@ -88,13 +91,15 @@ def fit_sample(triangle: Triangle, options: SampleOptions, eligible: Flags) -> S
             f"No origin with a positive amount and premium has reached age {triangle.ages[-1]}. "
             "Set calendar.first_origin to start where the business does.",
         )
-    amounts, fitted = np.where(observed, triangle.increments[usable], 0.0), fitted[usable]
+    premium, fitted = triangle.premium[usable], fitted[usable]
+    exposure = np.ones(len(premium)) if np.isnan(premium).any() else premium
+    amounts = np.where(observed, triangle.increments[usable] / exposure[:, None], 0.0)
     # Ages that no fitted origin has reached take their factors from the older origins.
     links = observed[:, 1:] & (fitted[:, None] | ~observed[fitted, 1:].any(axis=0))
     layout = Layout(lengths, fitted, links, ages_to_keep(amounts[fitted], lengths[fitted]))
     _require_enough_cells(triangle, usable, layout)
     _require_rising_factors(triangle, amounts, layout)
-    sample = Sample(triangle, usable, amounts, layout, layout.fit(amounts[None])[0])
+    sample = Sample(triangle, usable, exposure, amounts, layout, layout.fit(amounts[None])[0])
     _require_sound_shapes(sample)
     return replace(sample, notes=_notes(sample))
 
@@ -140,7 +145,7 @@ def _require_rising_factors(triangle: Triangle, amounts: Floats, layout: Layout)
         raise Declined(
             Reason.NEGATIVE_INCREMENT,
             f"The factor from age {triangle.ages[factors.argmin()]} is {factors.min():.4f}. The model cannot "
-            f"fall, and ignoring the falls would move the chain ladder's reserve by over {_MOST_FLOORING:.0%}. "
+            f"fall, and ignoring the falls would move the reserve by over {_MOST_FLOORING:.0%}. "
             "Try mack or odp_bootstrap.",
         )
 
@@ -178,8 +183,8 @@ def _notes(sample: Sample) -> tuple[str, ...]:
     if dropped := reach - len(layout.kept):
         first = triangle.ages[np.setdiff1d(np.arange(reach), layout.kept)[0]]
         notes.append(
-            f"Increments that are not positive drop {dropped} of {reach} ages from the fit, first age {first}; "
-            "the chain ladder's shares stand in for them."
+            f"Increments that are not positive drop {dropped} of {reach} ages from the fit, "
+            f"first age {first}; the chain ladder's shares stand in for them."
         )
     if reach < layout.ages:
         notes.append(f"Development after age {triangle.ages[reach - 1]} follows the older origins' factors.")
