@@ -38,3 +38,7 @@ class ContractError(DataError):
     def __init__(self, message: str, checks: Sequence[Check] = ()) -> None:
         super().__init__(message)
         self.checks = tuple(checks)
+
+
+class StaleExtract(ContractError):
+    """A scheduled run found that the claims stop too long before its valuation."""

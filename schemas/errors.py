@@ -25,3 +25,7 @@ class InputMissing(ConfigError):
 
 class InputChanged(ReserveflowError):
     """A file changed while it was being read. Reading it again may succeed."""
+
+
+class NothingToValue(DataError):
+    """The data say nothing of the book at the valuation date."""

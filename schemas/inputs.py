@@ -1,8 +1,8 @@
 """The settings of a book's claims, its exposure and the quality demanded of them."""
 
-from typing import Literal
+from typing import Literal, Self
 
-from pydantic import Field
+from pydantic import Field, field_validator, model_validator
 
 from reserveflow.schemas.settings import Settings
 from reserveflow.schemas.sources import Source
@@ -17,6 +17,33 @@ class Claims(Source):
     """Whether a triangle's cells are cumulative. Required for `kind: triangle`."""
     one_row_per_claim: bool = False
     """Each row is a whole claim, so that claims can be counted without a `claim_id`."""
+    age_unit: Literal["months", "quarters", "halves", "years"] | None = None
+    """What a triangle's ages count. Months, unless they run 1, 2, 3 or start at 0: then say which."""
+    blank_is_zero: bool = False
+    """A blank `paid` means that nothing was paid. Otherwise it is a missing value."""
+    reused_claim_ids: bool = False
+    """The same `claim_id` with another segment or accident date is another claim."""
+    opening_balances: bool | None = None
+    """Whether older claims' rows dated on `history_from` are balances. By default their size decides."""
+    vanished_claims: Literal["closed", "removed"] | None = None
+    """What a claim's absence from a later snapshot means. By default it closed, and keeps what it paid."""
+
+    @model_validator(mode="after")
+    def _suits_kind(self) -> Self:
+        if self.kind == "triangle" and self.cumulative is None:
+            raise ValueError("a triangle needs `cumulative: true` or `cumulative: false`.")
+        kinds = {
+            "cumulative": "triangle",
+            "age_unit": "triangle",
+            "opening_balances": "transactions",
+            "vanished_claims": "snapshots",
+        }
+        for key, kind in kinds.items():
+            if getattr(self, key) is not None and self.kind != kind:
+                raise ValueError(f"`{key}` is for `kind: {kind}`, and this source's kind is {self.kind}.")
+        if self.layout == "wide" and self.kind != "triangle":
+            raise ValueError("`layout: wide` is for `kind: triangle`.")
+        return self
 
 
 class ExposureSource(Source):
@@ -31,15 +58,22 @@ class Currency(Settings):
 
     reporting: str
     """The code of the currency that the book is reserved in."""
-    rates: Source
+    rates: Source | None = None
     """A table of currency, date and rate: the units of the reporting currency that one unit buys."""
+
+    @field_validator("reporting")
+    @classmethod
+    def _as_code(cls, code: str) -> str:
+        return code.strip().upper()
 
 
 class LargeClaims(Settings):
     """The division of every segment into an attritional and an excess layer."""
 
-    threshold: float = Field(gt=0)
+    threshold: float = Field(gt=0, lt=1e15)
     """Each claim's cumulative amount up to this is attritional, and the rest is excess."""
+    excess_share: float | None = Field(None, ge=0, le=1)
+    """The excess layer's share of premium and priors. By default, its share of the older origins' claims."""
 
 
 class Quality(Settings):

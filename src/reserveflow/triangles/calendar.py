@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from reserveflow.schemas.config import CalendarSettings
-from reserveflow.schemas.errors import ConfigError
+from reserveflow.schemas.errors import ConfigError, DataError
 from reserveflow.schemas.vocabulary import Basis, Grain
 from reserveflow.triangles.arrays import Floats, Ints
 
@@ -70,6 +70,19 @@ class Calendar:
     def origin_of_year(self, year: int) -> int:
         """The first month of the fiscal year that ends in `year`."""
         return (year - 1) * 12 + self.year_end
+
+    def span_of(self, months: Ints, what: str) -> int:
+        """The months that each of a table's rows covers, by their spacing: a period, or a part of one."""
+        distinct = np.unique(months)
+        gaps = np.diff(distinct)
+        spacing = int(np.gcd.reduce(gaps, initial=12))
+        if len(gaps) > 1 and spacing > self.step and spacing % self.step == 0 and spacing in (3, 6, 12):
+            raise DataError(
+                f"The {what} has origins {spacing} months apart, and `calendar.origin` is {self.grain}. "
+                f"Give it by {self.grain}, or make the origins longer."
+            )
+        periods = (distinct - self.year_end) // self.step
+        return int(np.gcd.reduce(gaps[np.diff(periods) == 0], initial=self.step))
 
     def ages(self, oldest_origin: int, valuation: int) -> Ints:
         """Ages in months, counted back from the valuation: annual origins in May have 5, 17, 29..."""

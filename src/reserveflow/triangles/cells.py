@@ -1,16 +1,18 @@
 """Laying a triangle given as long rows on the calendar's grid."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
 
 import numpy as np
 
-from reserveflow.schemas.errors import DataError
+from reserveflow.schemas.errors import DataError, NothingToValue
 from reserveflow.schemas.vocabulary import Measure
 from reserveflow.triangles.arrays import Flags, Floats, Ints
 from reserveflow.triangles.calendar import Calendar, first_day, last_day, month_of
 from reserveflow.triangles.triangle import Triangle
+
+MOST_AGES = 1200
 
 
 @dataclass(frozen=True)
@@ -52,13 +54,14 @@ def triangle_from_cells(cells: LongCells, cumulative: bool, valuation: date, cal
     is_evaluated = evaluated_in_step.any()
     cells = cells.where(cells.evaluations <= month)
     if not len(cells.origins):
-        raise DataError(f"The triangle has no cell on or before {valuation}. Check the valuation date.")
+        raise NothingToValue(f"The triangle has no cell on or before {valuation}. Check the valuation date.")
     if not is_evaluated:
-        raise DataError(
+        raise NothingToValue(
             f"The triangle has no cell evaluated at {valuation}; its last before that is at "
             f"{last_day(cells.last_evaluation())}. Value it at that date, or supply the later cells."
         )
     first = int(cells.origins.min())
+    refuse_oversize(first, month, calendar.step)
     rows = (cells.origins - first) // calendar.step
     row_ages = cells.evaluations - cells.origins + 1
     ages = calendar.ages(first, month)
@@ -84,6 +87,49 @@ def triangle_from_cells(cells: LongCells, cumulative: bool, valuation: date, cal
         grid[np.add.outer(np.arange(shape[0]), np.arange(width)) >= len(ages)] = np.nan
         grids[measure] = grid
     return Triangle(with_derived_measures(grids), next(iter(grids)), first, valuation, calendar)
+
+
+def refuse_oversize(first_origin: int, valuation: int, step: int) -> None:
+    if (ages := (valuation - first_origin) // step + 1) > MOST_AGES:
+        raise DataError(
+            f"From origin {first_day(first_origin)} a triangle would have {ages:,} ages, and the limit is "
+            f"{MOST_AGES:,}. Check the oldest dates, or set `calendar.first_origin` or longer origins."
+        )
+
+
+def ages_count_periods(ages: Floats, origins: Ints, step: int) -> bool:
+    """Whether ages that run 1, 2, 3... cannot be months."""
+    steps = np.unique(ages)
+    if step == 1 or len(steps) < 2 or not np.array_equal(steps, np.arange(1, len(steps) + 1)):
+        return False
+    # Ages that are really months would bring every origin to about the same last evaluation.
+    return bool(len(steps) <= np.ptp(origins))
+
+
+def coarsened(triangle: Triangle, calendar: Calendar) -> Triangle:
+    """The triangle with its origins summed into the longer ones of `calendar`."""
+    if calendar == triangle.calendar:
+        return triangle
+    month, fine = month_of(triangle.valuation), triangle.calendar.step
+    first = calendar.origin_of(triangle.first_origin)
+    rows = (triangle.origin_months - first) // calendar.step
+    ages = calendar.ages(first, month)
+    evaluations = (first + rows * calendar.step)[:, None] + ages - 1
+    own_ages = evaluations - triangle.origin_months[:, None] + 1
+    # Past a trapezoid's last age, an origin stays as it was.
+    columns = ((own_ages - 1) // fine).clip(0, triangle.shape[1] - 1)
+    width = min(
+        len(ages), -(-(int(triangle.ages[-1]) + calendar.step - fine - int(ages[0])) // calendar.step) + 1
+    )
+    cells = {}
+    for measure, values in triangle.cells.items():
+        parts = np.where(own_ages > 0, np.take_along_axis(values, columns, axis=1), 0.0)
+        grid = np.zeros((int(rows[-1]) + 1, len(ages)))
+        np.add.at(grid, rows, parts)
+        grid[np.add.outer(np.arange(len(grid)), np.arange(len(ages))) >= len(ages)] = np.nan
+        cells[measure] = grid[:, :width]
+    partial = triangle.first_origin > first
+    return replace(triangle, cells=cells, first_origin=first, calendar=calendar, partial_first_origin=partial)
 
 
 def with_derived_measures(grids: Mapping[Measure, Floats]) -> dict[Measure, Floats]:

@@ -13,7 +13,7 @@ from reserveflow.schemas.settings import suggestion, validated
 from reserveflow.schemas.vocabulary import Grain, Measure
 from reserveflow.triangles.arrays import Floats, Ints
 from reserveflow.triangles.calendar import Calendar, first_day, last_day, month_end, month_of
-from reserveflow.triangles.cells import LongCells, triangle_from_cells
+from reserveflow.triangles.cells import LongCells, ages_count_periods, triangle_from_cells
 from reserveflow.triangles.exposure import with_exposure
 from reserveflow.triangles.triangle import EXPOSURE_COLUMNS, Triangle
 
@@ -74,10 +74,7 @@ def _evaluations(frame: pd.DataFrame, origins: Ints, calendar: Calendar) -> Ints
     if not np.all((ages >= 1) & (ages <= 3600) & (ages == ages.round())):
         raise DataError('Every "age" must be a whole number of months, from 1 to 3,600.')
     evaluations: Ints = origins + ages.astype(np.int64) - 1
-    steps = np.unique(ages)
-    counts_periods = len(steps) > 1 and np.array_equal(steps, np.arange(1, len(steps) + 1))
-    # Ages that are really months would bring every origin to about the same last evaluation.
-    if counts_periods and calendar.step > 1 and len(steps) <= np.ptp(origins):
+    if ages_count_periods(ages, origins, calendar.step):
         raise DataError(
             f"Ages run 1, 2, 3... but are read as months. If they count periods, multiply them by "
             f"{calendar.step}."
