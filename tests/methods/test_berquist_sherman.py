@@ -68,3 +68,10 @@ def test_it_names_the_counts_that_it_lacks_and_refuses_case_adequacy_on_paid():
     assert (fit.reason, fit.message) == ("missing_measure", "It needs reported_count and closed_count too.")
     with pytest.raises(ConfigError, match="measure: incurred"):
         reserveflow.fit(book(), "berquist_sherman", adjust="case_adequacy")
+
+
+def test_a_restatement_that_multiplies_the_ultimate_is_declined():
+    triangle = book_of(
+        paid=[[400, 500], [450, 0]], closed_count=[[90, 100], [1, 0]], reported_count=[[100, 100], [100, 0]]
+    )
+    assert reserveflow.fit(triangle, "berquist_sherman", interpolation="linear").reason == "unstable"

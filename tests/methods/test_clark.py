@@ -132,3 +132,8 @@ def test_amounts_that_only_fall_are_declined(form):
 def test_a_truncation_given_in_years_is_refused():
     with pytest.raises(ConfigError, match="truncation_age is in months"):
         reserveflow.fit(INCURRED, "clark_ldf", truncation_age=20)
+
+
+def test_an_amount_at_an_age_where_older_origins_had_nothing_is_not_scaled_up():
+    triangle = triangle_of([[0, 40, 90, 99, 100], [0, 50, 95, 110], [0, 45, 85], [0, 55], [3]])
+    assert np.isnan(reserveflow.fit(triangle, "clark_ldf").reserves).tolist() == [False] * 4 + [True]

@@ -138,3 +138,13 @@ def test_no_fit_fails_on_a_sample_of_schedule_p(method, public_data):
     tally = sweep(method, schedule_p()[::8], draws=200)
     assert (tally.failed, tally.not_finite) == ([], [])
     assert tally.fitted > 30
+
+
+@pytest.mark.parametrize("method", WITH_ERRORS)
+def test_the_first_cell_of_an_origin_that_the_ledger_covers_in_part_has_no_effect(method):
+    def reserves(first_cell):
+        values = PAPER.values.copy()
+        values[0, 0] = first_cell
+        return reserveflow.fit(replace(PAPER.with_values(values), partial_first_origin=True), method).reserves
+
+    assert reserves(10) == pytest.approx(reserves(900))

@@ -28,8 +28,10 @@ from reserveflow.methods.patterns.estimation import estimate_pattern
 from reserveflow.methods.patterns.options import PatternOptions
 from reserveflow.schemas.errors import ConfigError
 from reserveflow.schemas.vocabulary import Measure
-from reserveflow.triangles.arrays import divided
+from reserveflow.triangles.arrays import Floats, divided
 from reserveflow.triangles.triangle import Triangle
+
+_LARGEST_RISE = 3.0
 
 
 class BerquistShermanOptions(PatternOptions, SeverityOptions):
@@ -89,6 +91,7 @@ def berquist_sherman(triangle: Triangle, options: BerquistShermanOptions, contex
 
     history = triangle.with_values(restated)
     ladder = develop(triangle, estimate_pattern(history, options))
+    _refuse_runaway(triangle, history, options)
     return replace(
         ladder,
         parameters=parameters,
@@ -96,3 +99,20 @@ def berquist_sherman(triangle: Triangle, options: BerquistShermanOptions, contex
         notes=(*ladder.notes, *notes),
         details={"restated": history},
     )
+
+
+def _refuse_runaway(triangle: Triangle, history: Triangle, options: BerquistShermanOptions) -> None:
+    """With a handful of claims, a restated amount can come out near zero and its factor enormous."""
+    untailed = options.model_copy(update={"tail": None})
+
+    def ultimates(source: Triangle) -> Floats:
+        return np.abs(triangle.latest + develop(triangle, estimate_pattern(source, untailed)).reserve)
+
+    plain, restated = ultimates(triangle), ultimates(history)
+    both = ~np.isnan(plain + restated)
+    if restated[both].sum() > _LARGEST_RISE * plain[both].sum():
+        raise Declined(
+            Reason.UNSTABLE,
+            f"Restating takes the ultimate to over {_LARGEST_RISE:g} times the chain ladder's. "
+            "Check the counts, or use chain_ladder.",
+        )

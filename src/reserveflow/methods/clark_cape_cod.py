@@ -23,6 +23,9 @@ def clark_cape_cod(triangle: Triangle, options: ClarkOptions, context: Context) 
         raise Declined(
             Reason.NO_DATA, "The origins with premium have no losses to estimate a loss ratio from."
         )
+    # A first origin that the ledger covers in part lacks some of the losses on its premium.
+    usable = ~np.isnan(triangle.increments)
+    usable[0] &= not triangle.partial_first_origin
     return project_growth(
-        triangle, options, premium[:, None], lambda levels: (Value("loss_ratio", levels[0]),)
+        triangle, options, usable, premium[:, None], lambda levels: (Value("loss_ratio", levels[0]),)
     )

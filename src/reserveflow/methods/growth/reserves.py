@@ -35,12 +35,18 @@ class ClarkOptions(Options):
 
 
 def project_growth(
-    triangle: Triangle, options: ClarkOptions, design: Floats, publish: Callable[[Floats], tuple[Value, ...]]
+    triangle: Triangle,
+    options: ClarkOptions,
+    usable: Flags,
+    design: Floats,
+    publish: Callable[[Floats], tuple[Value, ...]],
 ) -> Projection:
-    """An origin whose row of `design` is zero has no estimate. `publish` names the fitted levels."""
+    """Fit the `usable` increments. An origin whose row of `design` is zero has no estimate.
+
+    `publish` names the fitted levels.
+    """
     included = design.sum(axis=1) > 0
-    known = ~np.isnan(triangle.increments) & included[:, None]
-    known[:1] &= not triangle.partial_first_origin
+    known = usable & included[:, None]
     increments = np.where(known, triangle.increments, 0.0)
     if known[:, 1:].any() and not increments[:, 1:].any():
         return _without_development(triangle, included)
