@@ -132,15 +132,8 @@ def _pattern(name: str, member: Triangle, fitted: Triangle, options: Multivariat
 
 
 def _outlook(member: Triangle, pattern: Pattern, options: MultivariateOptions) -> Outlook:
-    assert pattern.sigma is not None
-    assert pattern.std_error is not None
     return Outlook(
-        member.latest,
-        member.latest_index,
-        pattern.factors,
-        pattern.sigma,
-        pattern.std_error,
-        options.average.power,
+        member.latest, member.latest_index, pattern.factors, *pattern.errors, options.average.power
     )
 
 

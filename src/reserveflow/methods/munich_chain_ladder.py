@@ -96,9 +96,8 @@ def munich_chain_ladder(triangle: Triangle, options: JointOptions, context: Cont
 
 
 def _side(own: Triangle, other: Triangle, pattern: Pattern, options: JointOptions) -> _Side:
-    links, sigma = pattern.links, pattern.sigma
+    links, sigma = pattern.links, pattern.errors[0]
     assert links is not None
-    assert sigma is not None
     # The step from this measure to the other is a link like any other, with ρ for its σ.
     start = own.values[:, :-1]
     across = Links(start, other.values[:, :-1], np.full(start.shape, "", dtype=object))

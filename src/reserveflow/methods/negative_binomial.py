@@ -9,12 +9,11 @@ from dataclasses import replace
 import numpy as np
 
 from reserveflow.methods.chain_ladder import develop
-from reserveflow.methods.classical.prediction_error import Outlook
 from reserveflow.methods.core.distributions import Shape
 from reserveflow.methods.core.method import Context, method
 from reserveflow.methods.core.projection import Projection, Residuals, Value
 from reserveflow.methods.core.refusal import Declined, Reason
-from reserveflow.methods.mack import one_year_covariance
+from reserveflow.methods.mack import MackOptions, with_mack_errors
 from reserveflow.methods.odp.dispersion import DispersedTailOptions, pearson_dispersion, with_dispersed_errors
 from reserveflow.methods.patterns.estimation import estimate_pattern
 from reserveflow.methods.patterns.link_errors import informs_sigma
@@ -54,24 +53,17 @@ def negative_binomial(triangle: Triangle, options: NegativeBinomialOptions, cont
     dispersion = pearson_dispersion(float(np.nansum(pearson**2)), freedom, develops)
 
     pattern = with_dispersed_errors(pattern, dispersion, options.tail, options.average)
-    assert pattern.sigma is not None
-    assert pattern.std_error is not None
-    outlook = Outlook(
-        triangle.latest, triangle.latest_index, pattern.factors, pattern.sigma, pattern.std_error, power=1
-    )
-    one_year = None
-    if options.average is Average.VOLUME:
-        one_year = one_year_covariance(outlook, links, options, 12 // triangle.calendar.step)
+    # Whatever the average, the variance is in proportion to the amount, as in Mack's volume-weighted model.
+    by_volume = MackOptions(latest_periods=options.latest_periods)
+    ladder = with_mack_errors(develop(triangle, pattern), triangle.latest, triangle, by_volume)
     notes = pattern.notes
     if skipped := int((links.used & ~informs_sigma(links)).sum()):
         notes += (
             f"Links left out of the dispersion for starting from an amount that is not positive: {skipped}.",
         )
     return replace(
-        develop(triangle, pattern),
-        process_covariance=outlook.process_variance(),
-        parameter_covariance=outlook.parameter_covariance(),
-        one_year_covariance=one_year,
+        ladder,
+        one_year_covariance=ladder.one_year_covariance if options.average is Average.VOLUME else None,
         shape=options.distribution,
         residuals=Residuals(_at_later_age(fitted), _at_later_age(pearson / np.sqrt(dispersion))),
         parameters=(Value("dispersion", dispersion),),

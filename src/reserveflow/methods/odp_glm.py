@@ -64,7 +64,6 @@ def odp_glm(triangle: Triangle, options: OdpGlmOptions, context: Context) -> Pro
     pattern = with_dispersed_errors(
         replace(pattern, links=Links.of(triangle)), model.dispersion, options.tail
     )
-    assert pattern.std_error is not None
 
     # The model carries each origin to the age where the tail takes over, or to its own if that is later.
     ages, handover = np.arange(triangle.shape[1]), np.maximum(triangle.latest_index, last)
@@ -77,7 +76,7 @@ def odp_glm(triangle: Triangle, options: OdpGlmOptions, context: Context) -> Pro
     ultimate = (triangle.latest + (model.means * modelled * triangle.future).sum(axis=1)) * onward
     reserve = np.where(model.has_estimate, ultimate - triangle.latest, np.nan)
     # From there on the factors have errors of their own.
-    relative_errors = np.where(ages >= handover[:, None], pattern.std_error / pattern.factors, 0.0)
+    relative_errors = np.where(ages >= handover[:, None], pattern.errors[1] / pattern.factors, 0.0)
     loadings = np.nan_to_num(ultimate[:, None] * relative_errors)
     return Projection(
         reserve,

@@ -46,7 +46,6 @@ def bootstrap(
     pattern, (origins, ages) = ladder.pattern, triangle.shape
     assert pattern is not None
     assert pattern.links is not None
-    assert pattern.std_error is not None
     if context.draws * origins > _MOST_VALUES:
         raise Declined(
             Reason.TOO_LARGE,
@@ -74,7 +73,7 @@ def bootstrap(
         latest,
         triangle.latest_index,
         np.where(np.isnan(pattern.factors), 1.0, pattern.factors),
-        float(np.nan_to_num(pattern.std_error[-1])),
+        float(np.nan_to_num(pattern.errors[1][-1])),
         dispersion,
         poisson,
         12 // triangle.calendar.step,
