@@ -104,6 +104,7 @@ def test_a_shape_of_25(prior_mean, likelihood, reserve, tolerance, deviation):
     assert named(result, "log_likelihood") == pytest.approx([likelihood], abs=0.001)
     assert result.reserve == pytest.approx(reserve, abs=tolerance)
     assert result.std_error == pytest.approx(deviation, abs=0.05)
+    assert "leaves out any error" in result.message
 
 
 def test_an_estimated_shape_beats_its_neighbours():

@@ -180,10 +180,10 @@ def _notes(likelihood: Likelihood, unknowns: Unknowns, options: GpdmOptions) -> 
         yield "The likelihood is greatest at the boundary r = ∞, where the ultimate count is Poisson."
     if unknowns.concentration and np.isclose(concentration, greatest_concentration(likelihood.counts)):
         yield f"The pattern varies no more than chance allows, so v stops at its cap of {concentration:,.0f}."
-    if options.prior_mean == "free":
+    if options.prior_mean == "free" and np.isinf(shape):
         yield (
             "The range leaves out the error in the fitted parameters. With a free mean for each origin that "
-            "makes it too narrow: set `prior_mean` or `shape` for a range to rely on."
+            "makes it too narrow: set `prior_mean` or a finite `shape` to widen it."
         )
     else:
         yield "The range takes m, r and v as known, and leaves out any error in them."
