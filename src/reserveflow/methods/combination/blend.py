@@ -49,12 +49,14 @@ class Blend:
         """The independent sources of error. The last two move every origin together."""
         disagreement = calibration.disagreement * self.disagreement
         systemic = calibration.systemic * np.abs(self.reserve)
-        return {
+        sources = {
             "process": calibration.noise**2 * np.diag(self.process),
             "estimation": calibration.noise**2 * self.parameter,
             "disagreement": np.outer(disagreement, disagreement),
             "systemic": np.outer(systemic, systemic),
         }
+        widening = calibration.paid_alone if len(self.names) == len(MEMBERS) else 1.0
+        return {name: widening**2 * covariance for name, covariance in sources.items()}
 
 
 def blend(paid: Evidence, incurred: Evidence | None, calibration: Calibration) -> Blend:

@@ -30,14 +30,17 @@ class Calibration:
     """Tukey's g."""
     tail_weight: float
     """Tukey's h."""
+    paid_alone: float = 1.0
+    """The multiple of the whole error for a book with no case reserves to check its payments against."""
 
 
 LEARNED = Calibration(
     prior_error=0.2,
     incurred_odds=1.5,
     noise=0.99,
-    disagreement=0.83,
-    systemic=0.128,
-    skew=0.23,
-    tail_weight=0.1,
+    disagreement=0.85,
+    systemic=0.13,
+    skew=0.24,
+    tail_weight=0.11,
+    paid_alone=1.3,
 )
