@@ -60,8 +60,8 @@ class Source(Settings):
     """A path, a glob or a list of them, relative to the configuration file."""
     sql: Query | None = None
     """A database query, in place of `path`."""
-    columns: dict[str, Text] = {}
-    """Our column name to the file's, where they differ."""
+    columns: dict[str, Text | None] = {}
+    """Our column name to the file's, where they differ. `null` leaves a column of our name unread."""
     constants: dict[str, Text] = {}
     """A value for each column that the source lacks, such as a segment or a currency."""
     date_from_name: str | None = None

@@ -26,6 +26,16 @@ def connect(path: Path | None, scratch: Path, *, read_only: bool = False) -> duc
     return connection
 
 
+def is_about_contents(error: BaseException) -> bool:
+    """Whether a query failed on what a file holds, and not for want of memory or disk, or by our mistake."""
+    return type(error) in (
+        duckdb.Error,
+        duckdb.InvalidInputException,
+        duckdb.ConversionException,
+        duckdb.NotImplementedException,
+    )
+
+
 def quoted(name: str) -> str:
     """`name` as an SQL identifier."""
     return '"' + name.replace('"', '""') + '"'

@@ -1,27 +1,22 @@
 """A user's table, read into DuckDB under our names and types."""
 
-import csv
-import glob
-import hashlib
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
 from duckdb import DuckDBPyConnection
 
-from reserveflow.ingest.reader.database import literal, quoted
-from reserveflow.schemas.columns import Column, InputFile, Kind
-from reserveflow.schemas.errors import ConfigError, InputMissing
+from reserveflow.ingest.reader import review
+from reserveflow.ingest.reader.fields import Binding, bind, header_marks, wanted_columns
+from reserveflow.ingest.reader.one_pass import load_in_one_pass
+from reserveflow.ingest.reader.opening import visit_tables
+from reserveflow.ingest.reader.raw import Notice, RawTable
+from reserveflow.ingest.reader.target import Target
+from reserveflow.ingest.reader.thorough import load_thoroughly
+from reserveflow.schemas.columns import Column, InputFile
 from reserveflow.schemas.sources import Source
 
-
-@dataclass(frozen=True)
-class Notice:
-    """Something about a source that is worth a warning."""
-
-    rule: str
-    rows: int
-    message: str
+__all__ = ["LoadedTable", "Notice", "load_table"]
 
 
 @dataclass(frozen=True)
@@ -46,58 +41,42 @@ def load_table(
     timezone: str = "UTC",
     secrets: Callable[[str], str] | None = None,
 ) -> LoadedTable:
-    """Create `table` with one row for each of the source's."""
-    patterns = [source.path] if isinstance(source.path, str) else source.path or []
-    paths = [directory / name for one in patterns for name in sorted(glob.glob(one, root_dir=directory))]  # noqa: PTH207
-    if not paths:
-        raise InputMissing(f"{role}: no file matches {source.path}.")
-    wanted = [(column.name, column.name, column.kind, column.required) for column in columns]
-    wanted += [(f"segment_{i}", name, Kind.TEXT, segments_required) for i, name in enumerate(segments)]
-    inputs, found = [], {}
-    for index, path in enumerate(paths):
-        if path.suffix == ".parquet":
-            scan, first = f"read_parquet({literal(str(path))})", 0
-            header = [row[0] for row in connection.execute(f"DESCRIBE FROM {scan}").fetchall()]
-        else:
-            scan, first = f"read_csv({literal(str(path))}, all_varchar = true, header = true)", 1
-            with path.open(encoding="utf-8-sig") as text:
-                header = next(csv.reader(text))
-        selected, faults = [], []
-        for ours, name, kind, required in wanted:
-            theirs = source.columns.get(name, name)
-            if name in source.constants:
-                raw = literal(source.constants[name])
-            elif theirs in header:
-                raw = f"nullif(trim({quoted(theirs)}::VARCHAR), '')"
-            elif required:
-                raise ConfigError(f'{path.name}: there is no column "{theirs}". Name it under `columns`.')
-            else:
-                continue
-            found[ours] = theirs
-            value = {
-                Kind.TEXT: raw,
-                Kind.AMOUNT: f"try_cast({raw} AS DECIMAL(18, 6))",
-                Kind.NUMBER: f"try_cast({raw} AS DOUBLE)",
-                Kind.DATE: f"coalesce(try_cast({raw} AS DATE), try_strptime({raw}, '%m/%d/%Y')::DATE)",
-                Kind.PERIOD: f"try_cast(if(len({raw}) = 4, {raw} || '-01-01', {raw}) AS DATE)",
-            }[kind]
-            selected.append(f"{value} AS {quoted(ours)}")
-            if kind is Kind.PERIOD:
-                selected.append(f"if(len({raw}) = 4, 12, 0) AS {quoted(ours + '_months')}")
-            dated = kind in (Kind.DATE, Kind.PERIOD)
-            start, end = literal(f'"{theirs}" is '), f"', which is not a {'date' if dated else 'number'}.'"
-            test = f"WHEN {raw} IS NOT NULL AND {value} IS NULL THEN"
-            faults.append((f"{test} {start} || {raw} || {end}", f"{test} '{'date' if dated else 'amount'}'"))
-        [(rows,)] = connection.execute(f"""
-            {f"INSERT INTO {quoted(table)}" if index else f"CREATE OR REPLACE TABLE {quoted(table)} AS"}
-            SELECT {index} AS source_file, row_number() OVER () + {first} AS source_line, {", ".join(selected)},
-                CASE {" ".join(fault[0] for fault in faults)} END AS unreadable,
-                CASE {" ".join(fault[1] for fault in faults)} END AS unreadable_kind,
-                NULL::VARCHAR AS set_aside
-            FROM {scan}
-        """).fetchall()
-        with path.open("rb") as stream:
-            digest = hashlib.file_digest(stream, "sha256").hexdigest()
-        location = path.relative_to(directory) if path.is_relative_to(directory) else path
-        inputs.append(InputFile(role, str(location), digest, rows, tuple(found.items())))
-    return LoadedTable(tuple(inputs), found, ())
+    """Create `table` with one row for each of the source's. No transaction may be open.
+
+    source_file, source_line: an index into `inputs`, and the line, or row of a sheet, as the user finds it.
+    Each of `columns` that the source has. A period is its first day, with its length in `<name>_months`.
+    segment_0, segment_1...: the text of `segments`.
+    unreadable, unreadable_kind: a sentence and `date`, `amount` or `row`, where the row cannot be read.
+    set_aside: `filtered_out` or `totals_row`. Such a row keeps its amounts and is never unreadable.
+    """
+    wanted = wanted_columns(source, columns, segments, role, segments_required=segments_required)
+    target = Target(connection, table)
+    notices: list[Notice] = []
+
+    def load(raw: RawTable, file_names: tuple[str, ...]) -> Binding:
+        binding = bind(raw, file_names, source, wanted)
+        target.expect(raw.place, binding.fields)
+        notices.extend(raw.notices + binding.notices)
+        if not load_in_one_pass(target, raw, binding, source, timezone):
+            notices.extend(load_thoroughly(target, raw, binding, source, timezone))
+        return binding
+
+    sought = header_marks(source, wanted)
+    visited = visit_tables(
+        connection, source, sought, directory, load, role=role, scratch=scratch, secrets=secrets
+    )
+    target.number_lines()
+    inputs = tuple(
+        InputFile(
+            role,
+            file.location,
+            file.sha256,
+            rows,
+            tuple((field.ours, field.theirs) for field in file.result.fields if field.position is not None),
+        )
+        for file, rows in zip(visited, target.rows, strict=True)
+    )
+    review.refuse_second_delivery(target, inputs)
+    review.refuse_empty_filter(target, source, role)
+    notices.extend(review.segment_notices(target, segments, role))
+    return LoadedTable(inputs, {field.ours: field.theirs for field in target.fields}, tuple(notices))
