@@ -1,4 +1,4 @@
-"""publication.json: which run stands for each valuation date, which dates are locked, and how it came about."""
+"""publication.json: which run stands for each valuation date, which dates are locked, and the history."""
 
 import getpass
 from datetime import UTC, date, datetime

@@ -1,0 +1,82 @@
+"""A segment's reserve under one configuration at one date: what the movement analysis takes differences of."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from datetime import date
+
+import numpy as np
+
+from reserveflow.close.selection import Selected
+from reserveflow.methods.core.method import Options
+from reserveflow.methods.core.priors import PriorOptions, prior_ultimate
+from reserveflow.methods.core.refusal import Declined
+from reserveflow.schemas.vocabulary import Measure
+from reserveflow.triangles.arrays import Floats
+from reserveflow.triangles.calendar import month_of
+from reserveflow.triangles.triangle import Triangle
+
+
+@dataclass(frozen=True)
+class Standing:
+    """One origin, before overrides."""
+
+    paid: float
+    unpaid: float
+    fits: tuple[str, ...]
+    """The booked fits, heaviest first. Empty where none had an estimate."""
+
+
+Position = Mapping[date, Standing]
+
+
+def position_of(selected: Selected) -> Position:
+    return {
+        origin: Standing(paid, choice.unpaid, heaviest_first(choice.weights))
+        for origin, paid, choice in zip(
+            selected.triangle.origins, selected.paid.tolist(), selected.choices, strict=True
+        )
+    }
+
+
+def heaviest_first(weights: Mapping[str, float]) -> tuple[str, ...]:
+    return tuple(sorted(weights, key=lambda name: (-weights[name], name)))
+
+
+def expected_ultimates(
+    then: Triangle, position: Position, now: Triangle, options: Mapping[str, Options]
+) -> Floats:
+    """What the earlier position expected each of today's whole origin periods to cost.
+
+    That is its prior where there is one. Otherwise it is the latest estimated origin's ultimate per unit
+    of earned premium, or of earned exposure, or of time. `options` are those of each fit.
+    """
+    estimated = [
+        row for row, origin in enumerate(then.origins) if origin in position and position[origin].fits
+    ]
+    if not estimated:
+        return _prior(now, [])
+    row = estimated[-1]
+    latest = position[then.origins[row]]
+    per_period = (latest.paid + latest.unpaid) / then.earned[row] if then.earned[row] > 0 else np.nan
+    expected = _prior(now, [options[name] for name in latest.fits if name in options])
+    for column in ("premium", "exposure"):
+        if (volume := then.exposure(column)[row]) > 0:
+            expected = np.where(np.isnan(expected), per_period * now.exposure(column) / volume, expected)
+    return np.where(np.isnan(expected), per_period, expected)
+
+
+def newly_earned(then: Triangle, now: Triangle) -> Floats:
+    """The share of each of today's origins that was earned between the two valuations."""
+    before = dict(zip(then.origins, then.earned.tolist(), strict=True))
+    by_calendar = now.calendar.earned_share(month_of(then.valuation) - now.origin_months + 1)
+    return now.earned - np.array([before.get(*pair) for pair in zip(now.origins, by_calendar, strict=True)])
+
+
+def _prior(triangle: Triangle, booked: Sequence[Options]) -> Floats:
+    options = next((each for each in booked if isinstance(each, PriorOptions)), PriorOptions())
+    try:
+        return prior_ultimate(
+            triangle.of(Measure.PAID if Measure.PAID in triangle.cells else Measure.INCURRED), options
+        )
+    except Declined:
+        return np.full(triangle.shape[0], np.nan)

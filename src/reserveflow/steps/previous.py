@@ -1,0 +1,96 @@
+"""What an earlier run published, read back as the close's own types."""
+
+from collections import defaultdict
+from datetime import date
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from reserveflow.close.outlook import Outlook
+from reserveflow.close.position import Standing, heaviest_first
+from reserveflow.methods.patterns.pattern import Pattern
+from reserveflow.schemas import close_tables, tables
+from reserveflow.schemas.config import Config
+from reserveflow.schemas.config_file import load_config
+from reserveflow.schemas.table import Table
+from reserveflow.schemas.vocabulary import Measure
+from reserveflow.store.manifest import CONFIGURATION, MANIFEST, Manifest
+from reserveflow.store.parquet import intact, read_table
+
+
+class PreviousRun:
+    """Every mapping is by segment."""
+
+    def __init__(self, folder: Path) -> None:
+        self.folder = folder
+        self.manifest = Manifest.read(folder / MANIFEST)
+        self.valuation = self.manifest.valuation_date
+
+    def config(self, directory: Path) -> Config:
+        kept = next(output for output in self.manifest.outputs if output.path == CONFIGURATION)
+        return load_config(intact(self.folder, kept), directory)
+
+    @cached_property
+    def override_effects(self) -> dict[str, dict[date, float]]:
+        effects: dict[str, dict[date, float]] = defaultdict(dict)
+        for row in self._rows(close_tables.OVERRIDES):
+            if row["in_force"]:
+                effects[row["segment"]][row["origin"]] = row["effect"]
+        return dict(effects)
+
+    @cached_property
+    def positions(self) -> dict[str, dict[date, Standing]]:
+        weights = {
+            (row["segment"], row["origin"]): dict(zip(row["fit"], row["weight"], strict=True))
+            for row in self._groups(close_tables.SELECTIONS, "origin")
+        }
+        positions: dict[str, dict[date, Standing]] = defaultdict(dict)
+        for row in self._rows(tables.RESERVES):
+            segment, origin = row["segment"], row["origin"]
+            unpaid = row["unpaid"] - self.override_effects.get(segment, {}).get(origin, 0.0)
+            fits = heaviest_first(weights.get((segment, origin), {}))
+            positions[segment][origin] = Standing(row["paid"], unpaid, fits)
+        return dict(positions)
+
+    @cached_property
+    def fingerprints(self) -> dict[str, str]:
+        return {row["segment"]: row["sha256"] for row in self._rows(close_tables.FINGERPRINTS)}
+
+    @cached_property
+    def outlooks(self) -> dict[str, dict[Measure, Outlook]]:
+        ultimates = {
+            (row["segment"], row["measure"]): dict(zip(row["origin"], row["ultimate"], strict=True))
+            for row in self._groups(close_tables.EXPECTATIONS, "measure")
+        }
+        outlooks: dict[str, dict[Measure, Outlook]] = defaultdict(dict)
+        for row in self._groups(close_tables.MONTHLY_PATTERNS, "measure", "fit"):
+            expected = ultimates.get((row["segment"], row["measure"]), {})
+            outlooks[row["segment"]][Measure(row["measure"])] = Outlook(
+                row["fit"], np.array(row["developed"]), expected
+            )
+        return dict(outlooks)
+
+    @cached_property
+    def patterns(self) -> dict[str, dict[str, Pattern]]:
+        patterns: dict[str, dict[str, Pattern]] = defaultdict(dict)
+        for row in self._groups(tables.FACTORS, "fit"):
+            patterns[row["segment"]][row["fit"]] = Pattern(
+                np.array(row["age"]), np.array(row["factor"], float)
+            )
+        return dict(patterns)
+
+    def _rows(self, table: Table) -> list[dict[str, Any]]:
+        rows: list[dict[str, Any]] = read_table(self.folder, table).select(table.body.names).to_pylist()
+        return rows
+
+    def _groups(self, table: Table, *keys: str) -> list[dict[str, Any]]:
+        """One row per segment and key, whose other columns are lists in the table's order."""
+        others = [field.name for field in table.columns if field.name not in keys]
+        grouped = read_table(self.folder, table).group_by(["segment", *keys], use_threads=False)
+        lists = grouped.aggregate([(name, "list") for name in others])
+        rows: list[dict[str, Any]] = lists.rename_columns(
+            {f"{name}_list": name for name in others}
+        ).to_pylist()
+        return rows

@@ -1,0 +1,98 @@
+"""Writing a run's folder, and making it the published run of its valuation date."""
+
+import shutil
+from datetime import UTC, datetime
+from pathlib import Path
+
+import pyarrow.parquet as pq
+
+from reserveflow.ingest.book import Ledger
+from reserveflow.methods.core.plan import FitSpec
+from reserveflow.schemas.tables import TABLES
+from reserveflow.steps.assembling import Checked
+from reserveflow.steps.option_tables import keep_option_tables
+from reserveflow.steps.preparing import Assumptions, Book
+from reserveflow.steps.run import Run
+from reserveflow.store.disk import file_sha256
+from reserveflow.store.folder import open_store
+from reserveflow.store.lineage import run_event, send_event, write_event
+from reserveflow.store.manifest import (
+    CONFIGURATION,
+    LINEAGE,
+    MANIFEST,
+    QUARANTINE,
+    FitRecord,
+    Input,
+    Manifest,
+    Outcome,
+    Output,
+)
+from reserveflow.store.parquet import write_table
+from reserveflow.store.publication import Action, Event
+
+
+def stage(run: Run, ledger: Ledger, book: Book, checked: Checked) -> Manifest:
+    """Write the whole of the run's folder in the workspace, where no reader looks."""
+    folder, plan, assumptions = run.staging, book.plan.load(), book.assumptions.load()
+    shutil.rmtree(folder, ignore_errors=True)
+    folder.mkdir()
+    inputs = [*ledger.inputs, *(file for files in assumptions.files.values() for file in files)]
+    fits = [_fit_record(spec, assumptions, run) for spec in plan.fits]
+    manifest = run.manifest.model_copy(update={"inputs": Input.all_of(inputs), "fits": fits})
+    for name, rows in checked.tables.load().items():
+        write_table(folder, TABLES[name], rows, manifest)
+    keep_option_tables(plan, assumptions.tables, folder)
+    shutil.copyfile(run.workspace / CONFIGURATION, folder / CONFIGURATION)
+    shutil.copyfile(run.ledger_folder / QUARANTINE, folder / QUARANTINE)
+    outputs = [_output(path, folder) for path in sorted(folder.rglob("*")) if path.is_file()]
+    ending = {"outcome": Outcome.COMPLETE, "finished_at": datetime.now(UTC), "outputs": outputs}
+    manifest = manifest.model_copy(update=ending)
+    shutil.copyfile(run.workspace / LINEAGE, folder / LINEAGE)
+    write_event(run_event(manifest, run.config, folder, checked.checks.load()), folder)
+    manifest = manifest.model_copy(update={"outputs": [*outputs, _output(folder / LINEAGE, folder)]})
+    manifest.write(folder / MANIFEST)
+    return manifest
+
+
+def publish(run: Run, ledger: Ledger, book: Book, checked: Checked) -> Manifest:
+    """It can be tried again after an error: until its last step, nothing that is published changes."""
+    store, run_id = open_store(run.config), run.manifest.run_id
+    if store.publication().has_published(run_id):
+        return store.manifest(run_id)
+    manifest = stage(run, ledger, book, checked)
+    complete = run_event(manifest, run.config, run.staging, checked.checks.load())
+    store.discard(run_id)
+    store.keep(run.staging, run_id)
+    store.record(
+        Event(action=Action.PUBLISH, valuation_date=run.valuation, run_id=run_id, reason=manifest.reason)
+    )
+    send_event(complete, run.config.lineage)
+    return manifest
+
+
+def _fit_record(spec: FitSpec, assumptions: Assumptions, run: Run) -> FitRecord:
+    options = [variant.options for variant in spec.variants]
+    keys = [request.key for each in options for request in each.tables().values()]
+    return FitRecord(
+        name=spec.name,
+        method=spec.method,
+        measure=spec.measure,
+        options=spec.usual.options.model_dump(mode="json"),
+        by_segment={label: each.options.model_dump(mode="json") for label, each in spec.by_segment.items()},
+        upstream=list(spec.upstream),
+        files=list(dict.fromkeys(file.location for key in keys for file in assumptions.files[key])),
+        reads_other_segments=any(each.needs_peers() for each in options),
+        reads_run=run.manifest.compared_with if any(each.needs_previous_run() for each in options) else None,
+    )
+
+
+def _output(path: Path, folder: Path) -> Output:
+    name = path.relative_to(folder).as_posix()
+    table = TABLES.get(name.removesuffix(".parquet"))
+    return Output(
+        path=name,
+        sha256=file_sha256(path),
+        bytes=path.stat().st_size,
+        rows=pq.read_metadata(path).num_rows if path.suffix == ".parquet" else None,
+        in_current=table is not None and table.in_current,
+    )
