@@ -1,6 +1,5 @@
 """Running the DAG of fits on the book's workers."""
 
-
 from reserveflow.steps.fitting import Fitted
 from reserveflow.steps.preparing import Book
 from reserveflow.steps.run import Run

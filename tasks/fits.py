@@ -36,7 +36,9 @@ def submit_fits(run: Run, book: Book, after: object) -> Futures:
     for spec in book.plan.load().fits:
         for batch, fits in zip(book.batches, futures, strict=True):
             upstream: Any = {name: fits[name] for name in spec.upstream}
-            fits[spec.name] = fit.submit(run, book, spec.name, batch, upstream, wait_for=[after])
+            fits[spec.name] = fit.submit(
+                run, book, spec.name, batch, upstream, wait_for=[after], return_state=False
+            )
     return futures
 
 

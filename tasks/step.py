@@ -7,7 +7,7 @@ from typing import Any, ParamSpec, TypeVar
 
 from prefect import Task, get_run_logger, task
 from prefect.cache_policies import NO_CACHE
-from prefect.states import State
+from prefect.client.schemas.objects import State
 
 from reserveflow.schemas.errors import InputChanged
 
@@ -21,19 +21,14 @@ _terminal = logging.getLogger("reserveflow.progress")
 
 def step(run_name: str) -> Callable[[Callable[Arguments, Result]], Task[Arguments, Result]]:
     """Prefect's cache would key on paths and miss a changed file; fits are reused by content instead."""
-
-    def declare(function: Callable[Arguments, Result]) -> Task[Arguments, Result]:
-        return task(
-            function,
-            task_run_name=run_name,
-            cache_policy=NO_CACHE,
-            persist_result=False,
-            retries=len(RETRY_DELAYS),
-            retry_delay_seconds=RETRY_DELAYS,
-            retry_condition_fn=_may_pass,
-        )
-
-    return declare
+    return task(
+        task_run_name=run_name,
+        cache_policy=NO_CACHE,
+        persist_result=False,
+        retries=len(RETRY_DELAYS),
+        retry_delay_seconds=RETRY_DELAYS,
+        retry_condition_fn=_may_pass,
+    )
 
 
 def is_transient(error: object) -> bool:

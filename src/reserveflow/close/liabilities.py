@@ -1,4 +1,4 @@
-"""The booked reserves in time and at risk: cash flows, present values, the book's range, the risk adjustment."""
+"""The booked reserves in time and at risk: cash flows, present values and the risk adjustment."""
 
 from collections.abc import Mapping, Sequence
 

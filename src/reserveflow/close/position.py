@@ -1,4 +1,4 @@
-"""A segment's reserve under one configuration at one date: what the movement analysis takes differences of."""
+"""A segment's reserve under one configuration at one date: movements are differences of these."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -69,7 +69,8 @@ def newly_earned(then: Triangle, now: Triangle) -> Floats:
     """The share of each of today's origins that was earned between the two valuations."""
     before = dict(zip(then.origins, then.earned.tolist(), strict=True))
     by_calendar = now.calendar.earned_share(month_of(then.valuation) - now.origin_months + 1)
-    return now.earned - np.array([before.get(*pair) for pair in zip(now.origins, by_calendar, strict=True)])
+    earlier = [before.get(*pair) for pair in zip(now.origins, by_calendar, strict=True)]
+    return np.asarray(now.earned - np.array(earlier))
 
 
 def _prior(triangle: Triangle, booked: Sequence[Options]) -> Floats:

@@ -62,7 +62,8 @@ def correlation_root(labels: Sequence[str], risk: Risk) -> Floats:
         for pattern, side in zip(pair.between, sides, strict=True):
             if not side.any():
                 raise ConfigError(
-                    f'risk.pairs, entry {number}: "{pattern}" matches no segment. {suggestion(pattern, labels)}'
+                    f'risk.pairs, entry {number}: "{pattern}" matches no segment. '
+                    f"{suggestion(pattern, labels)}"
                 )
         chosen = np.outer(sides[0], sides[1])
         matrix[chosen | chosen.T] = pair.correlation

@@ -42,7 +42,7 @@ class Banks:
     closing: Positions
 
     def bridge(self) -> Bridge:
-        """Under the previous configuration if it still applies, else today's, else from what was published."""
+        """Under the previous configuration if it applies, else today's, else from what was published."""
         earlier, day = self.previous.config(self.today.config.directory), self.previous.valuation
         try:
             return self._under_previous(earlier)

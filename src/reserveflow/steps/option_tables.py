@@ -58,4 +58,5 @@ def tables_fingerprint(tables: Mapping[str, pd.DataFrame]) -> str:
 
 def _kept_path(option: str, request: TableRequest) -> str:
     # Without defaults, so that the name survives a later version's new settings.
-    return f"assumptions/{option}-{fingerprint(request.source.model_dump_json(exclude_defaults=True))[:12]}.parquet"
+    source = fingerprint(request.source.model_dump_json(exclude_defaults=True))
+    return f"assumptions/{option}-{source[:12]}.parquet"

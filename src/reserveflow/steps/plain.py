@@ -23,7 +23,8 @@ def compute(run: Run, secrets: Secrets = None) -> tuple[Ledger, Results, Checked
         validated = validate(run, ledger)
         book = triangulate(run, ledger, secrets)
         reconciled = reconcile(run, ledger, book)
-        plan, fitted, booked = book.plan.load(), [], []
+        plan, booked = book.plan.load(), []
+        fitted: list[Fitted] = []
         for batch in book.batches:
             fits: dict[str, Fitted] = {}
             for spec in plan.fits:

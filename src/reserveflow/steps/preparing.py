@@ -8,18 +8,14 @@ import pandas as pd
 import pyarrow as pa
 
 from reserveflow.close.discounting import CURVE_COLUMNS, Curve
-from reserveflow.close.overrides import PlacedOverride, place_overrides
-from reserveflow.close.selection import check_fit_names, check_rule_segments, has_money, rules_by_segment
-from reserveflow.close.whole_book import correlation_root
 from reserveflow.ingest import book as ledgers
 from reserveflow.ingest.book import Ledger
 from reserveflow.ingest.reader.frame import read_frame
-from reserveflow.methods.core.plan import Plan, plan_fits
+from reserveflow.methods.core.plan import Plan
 from reserveflow.methods.patterns.pattern import Pattern
 from reserveflow.schemas.checks import Check
-from reserveflow.schemas.closing import Rule
 from reserveflow.schemas.columns import InputFile
-from reserveflow.schemas.config import Config
+from reserveflow.steps.decisions import Decisions, plan_close
 from reserveflow.steps.option_tables import Secrets, read_option_tables, tables_fingerprint
 from reserveflow.steps.previous import PreviousRun
 from reserveflow.steps.run import Run
@@ -51,14 +47,6 @@ class Assumptions:
     files: Mapping[str, tuple[InputFile, ...]]
     previous_patterns: Mapping[str, Mapping[str, Pattern]]
     curve: Curve
-
-
-@dataclass(frozen=True)
-class Decisions:
-    """The selection's settings, matched to the book's segments and origins."""
-
-    rules: Mapping[str, Sequence[Rule]]
-    overrides: Sequence[PlacedOverride]
 
 
 @dataclass(frozen=True)
@@ -120,19 +108,6 @@ def reconcile(run: Run, ledger: Ledger, book: Book) -> Reconciled:
     return Reconciled(
         save(found.rows, run.workspace / "reconciliation"),
         save(tuple(found.checks), run.workspace / "reconciled"),
-    )
-
-
-def plan_close(config: Config, triangles: Sequence[Triangle]) -> tuple[Plan, Decisions]:
-    """Refuse, before any fit is run, a setting that names a fit, a segment or an origin that is not there."""
-    plan, selection = plan_fits(config.methods, triangles), config.selection
-    labels = [triangle.segment for triangle in triangles]
-    check_fit_names(selection, plan)
-    check_rule_segments(selection.rules, labels)
-    if config.risk.pairs:
-        correlation_root([triangle.segment for triangle in triangles if has_money(triangle)], config.risk)
-    return plan, Decisions(
-        rules_by_segment(selection.rules, labels), place_overrides(selection.overrides, triangles)
     )
 
 

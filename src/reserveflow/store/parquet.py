@@ -1,6 +1,7 @@
 """A run's tables on disk: stamped with the run, and traceable from their footers."""
 
 import json
+from datetime import date
 from pathlib import Path
 
 import pyarrow as pa
@@ -24,11 +25,14 @@ _IN_FOOTER = {
 }
 
 
-def write_table(folder: Path, table: Table, rows: pa.Table, manifest: Manifest) -> None:
-    for position, (field, value) in enumerate(
-        zip(STAMP, (manifest.run_id, manifest.valuation_date), strict=True)
-    ):
+def stamped(rows: pa.Table, run_id: str, valuation: date) -> pa.Table:
+    for position, (field, value) in enumerate(zip(STAMP, (run_id, valuation), strict=True)):
         rows = rows.add_column(position, field, pa.repeat(pa.scalar(value, field.type), rows.num_rows))
+    return rows
+
+
+def write_table(folder: Path, table: Table, rows: pa.Table, manifest: Manifest) -> None:
+    rows = stamped(rows, manifest.run_id, manifest.valuation_date)
     footer = {"table": table.name, **manifest.model_dump(mode="json", include=_IN_FOOTER)}
     metadata = {"description": table.description, FOOTER_KEY: json.dumps(footer)}
     pq.write_table(rows.replace_schema_metadata(metadata), folder / f"{table.name}.parquet")

@@ -1,0 +1,27 @@
+"""`reserveflow demo`."""
+
+from pathlib import Path
+
+import click
+
+
+@click.command("demo")
+@click.argument("folder", metavar="[DIR]", type=click.Path(file_okay=False, path_type=Path), default="demo")
+def command(folder: Path) -> None:
+    """Write a simulated book into DIR and close two months of it."""
+    from reserveflow.cli.orchestration import prefect_server
+    from reserveflow.cli.summary import show_run
+    from reserveflow.cli.terminal import progress, show
+    from reserveflow.schemas.config_file import load_config
+    from reserveflow.simulation.demo import VALUATIONS, write_demo
+
+    with progress():
+        config, book = write_demo(folder.resolve())
+        with prefect_server():
+            from reserveflow.flows.month_end import month_end
+
+            run_ids = [month_end(config, valuation) for valuation in VALUATIONS]
+    show_run(load_config(config), run_ids[-1])
+    truth = book.true_unpaid(VALUATIONS[-1]).sum()
+    show(f"\nThe book is simulated, so its future is known: what will really be paid is {truth:,.0f}.")
+    show(f"Edit {config} and close again with `reserveflow run CONFIG --valuation {VALUATIONS[-1]}`.")

@@ -1,0 +1,62 @@
+"""Running a flow from the terminal, on the user's Prefect server or on a private one."""
+
+import os
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from importlib import import_module
+
+from reserveflow.flows.private_server import private_server
+from reserveflow.flows.telemetry import NO_TELEMETRY
+from reserveflow.schemas.errors import ReserveflowError
+
+# The terminal has its own progress and errors. The server still gets every log record.
+_QUIET = {"PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL": "CRITICAL"}
+
+
+def quieten_prefect() -> None:
+    """Call it first: Prefect reads its settings when it is imported."""
+    os.environ.update(NO_TELEMETRY)
+    for name, value in _QUIET.items():
+        os.environ.setdefault(name, value)
+
+
+@contextmanager
+def prefect_server() -> Iterator[None]:
+    """Import flows within it."""
+    quieten_prefect()
+    from prefect.settings import PREFECT_API_URL, get_current_settings, temporary_settings
+
+    with ExitStack() as stack:
+        if (url := get_current_settings().api.url) is None:
+            server = stack.enter_context(private_server())
+            import_module("reserveflow.flows.month_end")
+            _bypass_proxies_on_loopback()
+            stack.enter_context(temporary_settings({PREFECT_API_URL: server.api_url()}))
+        else:
+            _insist_reachable(url)
+        stack.callback(_flush)
+        yield
+
+
+def _bypass_proxies_on_loopback() -> None:
+    for name in ("NO_PROXY", "no_proxy"):
+        os.environ[name] = ",".join(filter(None, (os.environ.get(name), "127.0.0.1")))
+
+
+def _insist_reachable(url: str) -> None:
+    from prefect.client.orchestration import get_client
+
+    if (error := get_client(sync_client=True).api_healthcheck()) is not None:
+        raise ReserveflowError(
+            f"The Prefect server at {url} does not answer ({type(error).__name__}). Start it, or unset "
+            "PREFECT_API_URL to run without one."
+        )
+
+
+def _flush() -> None:
+    """Left to the interpreter's exit, task records and logs can be lost."""
+    from prefect.events.worker import EventsWorker
+    from prefect.logging.handlers import APILogWorker
+
+    APILogWorker.drain_all()
+    EventsWorker.drain_all()

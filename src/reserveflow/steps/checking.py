@@ -1,0 +1,75 @@
+"""The first half of a close, on its own: is the book fit to be reserved?"""
+
+import logging
+import shutil
+import tempfile
+from dataclasses import dataclass
+from datetime import date
+from pathlib import Path
+
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from reserveflow.ingest import book as ledgers
+from reserveflow.methods.core.plan import check_entries
+from reserveflow.schemas.checks import Check, ContractError
+from reserveflow.schemas.config import Config
+from reserveflow.schemas.errors import ConfigError
+from reserveflow.schemas.rows import gather
+from reserveflow.schemas.tables import TRIANGLES
+from reserveflow.steps.decisions import plan_close
+from reserveflow.steps.option_tables import Secrets
+from reserveflow.store.folder import open_store
+from reserveflow.store.manifest import QUARANTINE
+from reserveflow.store.parquet import stamped
+from reserveflow.triangles.triangle import Triangle
+
+logger = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class Findings:
+    triangles: tuple[Triangle, ...]
+    reconciliation: pa.Table
+    checks: tuple[Check, ...]
+    quarantine: Path | None
+
+
+def check_book(
+    config: Config, valuation: date, secrets: Secrets = None, triangles_file: Path | None = None
+) -> Findings:
+    check_entries(config.methods)
+    if triangles_file is not None and not triangles_file.absolute().parent.is_dir():
+        raise ConfigError(f"--triangles: there is no folder {triangles_file.parent}. Create it first.")
+    with tempfile.TemporaryDirectory(prefix="reserveflow-") as folder:
+        workspace = Path(folder)
+        logger.info("Reading the inputs")
+        ledger = ledgers.ingest(config, workspace, secrets=secrets)
+        logger.info("Validating %s rows", f"{sum(file.rows for file in ledger.inputs):,}")
+        try:
+            checks = ledgers.validate(ledger, config, valuation)
+        except ContractError as error:
+            if kept := _keep_quarantine(workspace, config):
+                error.add_note(f"Every quarantined row is in {kept}")
+            raise
+        quarantine = _keep_quarantine(workspace, config)
+        logger.info("Building and reconciling triangles")
+        triangles = ledgers.triangulate(ledger, config, valuation)
+        reconciled = ledgers.reconcile(ledger, config, valuation, triangles)
+    plan_close(config, triangles)
+    if triangles_file is not None:
+        rows = gather(TRIANGLES, (block for triangle in triangles for block in triangle.blocks()))
+        with triangles_file.open("wb") as file:
+            pq.write_table(stamped(rows, "check", valuation), file)
+    return Findings(triangles, reconciled.rows, (*checks, *reconciled.checks), quarantine)
+
+
+def _keep_quarantine(workspace: Path, config: Config) -> Path | None:
+    """Only while there are such rows: an old file would accuse data that have since been mended."""
+    found, kept = workspace / QUARANTINE, open_store(config).root / "check" / QUARANTINE
+    if not found.exists() or not pq.read_metadata(found).num_rows:
+        kept.unlink(missing_ok=True)
+        return None
+    kept.parent.mkdir(parents=True, exist_ok=True)
+    shutil.copyfile(found, kept)
+    return kept
