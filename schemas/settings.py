@@ -32,7 +32,13 @@ Day = Annotated[date, BeforeValidator(_refuse_number)]
 class Settings(BaseModel):
     """Frozen settings that refuse unknown keys. A field's docstring is its reference entry."""
 
-    model_config = ConfigDict(frozen=True, extra="forbid", use_attribute_docstrings=True, allow_inf_nan=False)
+    model_config = ConfigDict(
+        frozen=True,
+        extra="forbid",
+        use_attribute_docstrings=True,
+        allow_inf_nan=False,
+        ser_json_inf_nan="strings",
+    )
 
     @model_validator(mode="before")
     @classmethod

@@ -25,7 +25,7 @@ class _Commands(click.Group):
         except OSError as error:
             place = f"{os.fsdecode(error.filename)}: " if isinstance(error.filename, str | bytes) else ""
             _fail(
-                f"{place}{error.strerror or error}. Mend that and try again; what was published is unchanged.",
+                f"{place}{error.strerror or error}. What was published is unchanged.",
                 1,
             )
 

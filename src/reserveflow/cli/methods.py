@@ -6,7 +6,7 @@ import click
 @click.command("methods")
 @click.argument("name", required=False)
 def command(name: str | None) -> None:
-    """List the methods, what each needs and its options; or describe one."""
+    """List the methods and their options, or describe one."""
     from textwrap import fill
 
     from reserveflow.cli.terminal import show

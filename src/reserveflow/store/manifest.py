@@ -21,7 +21,7 @@ QUARANTINE = "quarantine.parquet"
 
 
 class Record(BaseModel):
-    model_config = ConfigDict(frozen=True)
+    model_config = ConfigDict(frozen=True, ser_json_inf_nan="strings")
 
 
 class StoredFile(Record):
