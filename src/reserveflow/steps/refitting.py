@@ -10,11 +10,12 @@ from reserveflow.close.position import Position, position_of
 from reserveflow.close.segment_fits import SegmentFits
 from reserveflow.close.selection import check_fit_names, has_money, rules_by_segment, select
 from reserveflow.ingest import book as ledgers
-from reserveflow.ingest.book import Ledger, NothingToValue
+from reserveflow.ingest.book import Ledger
 from reserveflow.methods.core.engine import Surroundings
 from reserveflow.methods.core.method import Options
 from reserveflow.methods.core.plan import Plan, matching_labels, plan_fits
 from reserveflow.schemas.config import Config
+from reserveflow.schemas.errors import NothingToValue
 from reserveflow.steps.previous import PreviousRun
 from reserveflow.store.fingerprint import code_sha256, fingerprint
 from reserveflow.triangles.triangle import Triangle
