@@ -42,11 +42,12 @@ def largest_movements(
         rows = book.connection.sql(f"""
             SELECT segment, claim_id, first_day(origin) AS origin, paid::DOUBLE AS paid,
                    (incurred - paid)::DOUBLE AS "case", incurred::DOUBLE AS incurred
-            FROM ({cells}) AS cell WHERE back = 0 AND (cell.paid <> 0 OR cell.incurred <> 0)
-            WINDOW by_size AS (
-                PARTITION BY segment ORDER BY abs(cell.incurred) DESC, abs(cell.paid) DESC, claim_id, cell.origin
+            FROM (
+                SELECT *, row_number() OVER (
+                    PARTITION BY segment ORDER BY abs(incurred) DESC, abs(paid) DESC, claim_id, origin
+                ) AS place
+                FROM ({cells}) WHERE back = 0 AND (paid <> 0 OR incurred <> 0)
             )
-            QUALIFY row_number() OVER by_size <= {int(top)}
-            ORDER BY segment, row_number() OVER by_size
+            WHERE place <= {int(top)} ORDER BY segment, place
         """).to_arrow_table()
     return rows.cast(SCHEMA)
