@@ -65,7 +65,7 @@ class Banks:
             raise ConfigError("the book is divided by other columns")
         config = with_assumptions_of(earlier, today.config)
         is_same = has_same_model(config, today.config)
-        now = today if is_same else View.at(self.ledger, config, today.valuation)
+        now = today if is_same else View.at(self.ledger, config, today.valuation, today.valuation)
         tables = kept_option_tables(now.plan, previous.folder)
         is_same = is_same and tables_fingerprint(tables) == tables_fingerprint(self.tables)
         rolled = self.closing if is_same else now.positions(tables, previous, {})
@@ -82,10 +82,10 @@ class Banks:
     ) -> Bridge:
         """`tables` are the previous run's unless given."""
         day, positions = self.previous.valuation, dict(known)
-        then = View.at(self.ledger, config, day)
+        then = View.at(self.ledger, config, day, self.today.valuation)
         tables = kept_option_tables(then.plan, self.previous.folder) if tables is None else tables
         restated = exchanged = then.positions(tables, self.before_previous, positions)
         if config.currency is not None:
-            then = View.at(self.ledger, config, day, rates_at=self.today.valuation)
+            then = View.at(self.ledger, config, day, self.today.valuation, rates_at=self.today.valuation)
             exchanged = then.positions(tables, self.before_previous, positions)
         return Bridge(restated, exchanged, rolled, then, now)

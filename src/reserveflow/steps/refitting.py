@@ -33,9 +33,11 @@ class View:
     plan: Plan
 
     @classmethod
-    def at(cls, ledger: Ledger, config: Config, valuation: date, rates_at: date | None = None) -> "View":
+    def at(
+        cls, ledger: Ledger, config: Config, valuation: date, today: date, rates_at: date | None = None
+    ) -> "View":
         try:
-            triangles = ledgers.triangulate(ledger, config, valuation, rates_at=rates_at)
+            triangles = ledgers.triangulate(ledger, config, valuation, rates_at=rates_at, exposure_at=today)
         except NothingToValue:
             return cls(config, valuation, {}, Plan((), ()))
         labels = [triangle.segment for triangle in triangles]
