@@ -51,7 +51,7 @@ def completed_sigma(measured: Floats, rule: SigmaRule) -> Floats:
     if rule is SigmaRule.LOG_LINEAR:
         for row in np.ndindex(sigma.shape[:-1]):
             _extend_log_linearly(sigma[row])
-    for link in np.flatnonzero(np.isnan(sigma).any(axis=tuple(range(sigma.ndim - 1)))):
+    for link in np.flatnonzero(np.isnan(sigma).any(axis=tuple(range(sigma.ndim - 1)))).tolist():
         if link > 0:
             last, before = sigma[..., link - 1], sigma[..., max(link - 2, 0)]
             by_rule = np.fmin(divided(last**2, before, where=before > 0), np.fmin(last, before))
