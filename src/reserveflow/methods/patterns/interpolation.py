@@ -3,8 +3,8 @@
 The share developed is first divided by the share earned, and age is replaced by the mean age of the
 accidents so far, so that a period that is still open is treated like any other. Between two points
 that rise within (0, 1) the curve is Weibull, a straight line in ln(-ln(1 - share)) against ln(age).
-Elsewhere it is a straight line in that share, and after a point that is more developed than earned, a
-straight line in age.
+Elsewhere it is a straight line in that share, except that where the share falls while the period is still
+earning, the whole period's share is a straight line in age.
 """
 
 import numpy as np
@@ -30,10 +30,10 @@ def interpolate_developed(
         distinct, positions = np.unique(ages, return_inverse=True)
         times = calendar.mean_accident_age(distinct)
         curve = np.where(distinct > 0, _curve(knots, shares, times) * calendar.earned_share(distinct), 0.0)
-    # More than has been earned, spread over accidents still to come, would overshoot the next point.
-    left = (np.searchsorted(known_ages, distinct) - 1).clip(0)
-    is_ahead = (shares[left] > 1) & (known_ages[left] < calendar.earning_months) & (distinct > known_ages[0])
-    curve = np.where(is_ahead, np.interp(distinct, known_ages, known_developed), curve)
+    # A falling share of a growing exposure would rise above the next point and come back to it.
+    humps = (np.diff(shares) < 0) & (known_ages[:-1] < calendar.earning_months)
+    in_hump = np.concatenate([[False], humps, [False]])[np.searchsorted(known_ages, distinct)]
+    curve = np.where(in_hump, np.interp(distinct, known_ages, known_developed), curve)
     nearest = np.searchsorted(known_ages, distinct).clip(max=len(known_ages) - 1)
     curve = np.where(known_ages[nearest] == distinct, known_developed[nearest], curve)
     return np.asarray(curve[positions].reshape(ages.shape))

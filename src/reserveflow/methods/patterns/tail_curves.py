@@ -108,7 +108,7 @@ def _insist_believable(curve: LogFactors, pattern: Pattern, chosen: Flags, tail:
     # The lines see only factors above 1, and so can overlook that development has stopped.
     late = np.flatnonzero(chosen)[-max(int(chosen.sum()) // 3, 1) :]
     seen, expected = np.log(pattern.factors[late]).sum(), curve(pattern.ages[late].astype(float)).sum()
-    observed = np.log(pattern.factors[chosen])
+    observed = np.log(pattern.factors[:-1][chosen])
     is_noise = observed.min() < 0 and observed.sum() < logs.sum()
     if tail.curve is not Curve.BONDY and (is_noise or seen < expected / 10):
         _refuse(tail, f"gives a tail of {factor:.4g}, although the factors show next to no late development")
