@@ -6,6 +6,7 @@ are normalised only between sweeps, so that moving one touches one column of the
 move is a shear of (ln ELR, the shares' log ratios, ln s), and so has no Jacobian.
 """
 
+from functools import lru_cache
 from math import erfc, exp, log, sqrt
 from typing import NamedTuple
 
@@ -21,6 +22,7 @@ _TARGET_ACCEPTANCE = 0.44
 CURVE_MOVES = 3
 
 
+@lru_cache(maxsize=8)
 def series_table(shape: float) -> Floats:
     """The log of the Tweedie series Σ z^j/(j! Γ(αj)), less (1 + α)J, on a grid of ln J.
 
@@ -55,6 +57,7 @@ class Cells(NamedTuple):
     earned: Floats
     tail_multiple: float
     """The tail over the last age's share."""
+    largest_age: int
 
 
 class Priors(NamedTuple):
@@ -111,7 +114,9 @@ def _log_prior(state: Floats, cells: Cells, priors: Priors) -> float:
         weights += exp(state[place])
         log_weights += state[place]
     whole = weights + cells.tail_multiple * exp(state[-4])
-    density = priors.ratio_shape * (log_levels + origins * log(whole) - levels * whole / priors.ratio_mean)
+    density: float = priors.ratio_shape * (
+        log_levels + origins * log(whole) - levels * whole / priors.ratio_mean
+    )
     if priors.mu_sd:
         density -= ((state[-2] - priors.mu_mean) / priors.mu_sd) ** 2 / 2
         density -= ((state[-1] - priors.log_sigma_mean) / priors.log_sigma_sd) ** 2 / 2
@@ -124,11 +129,11 @@ def _log_prior(state: Floats, cells: Cells, priors: Priors) -> float:
 
 
 @compiled
-def _follow_curve(state: Floats, cells: Cells) -> None:
-    """Put the weights on the state's curve, keeping each origin's expected amount to date."""
+def _follow_curve(state: Floats, cells: Cells, keep_to_date: bool) -> None:
+    """Put the weights on the state's curve, keeping each origin's amount to date or else its level."""
     origins, ages = cells.log_amounts.shape
     old, new, left = 0.0, 0.0, 1.0
-    row = origins - 1
+    row = origins - 1 if keep_to_date else -1
     for age in range(ages):
         z = (cells.log_times[age] - state[-2]) / (exp(state[-1]) * sqrt(2.0))
         # Each tail of the curve is precise only from its own end.
@@ -139,7 +144,7 @@ def _follow_curve(state: Floats, cells: Cells) -> None:
         while row >= 0 and cells.latest[row] == age:
             state[row] += log(old / new)
             row -= 1
-    for place in range(origins + ages):
+    for place in range(0 if keep_to_date else origins, origins + ages):
         state[place] += log(new) if place < origins else -log(new)
 
 
@@ -157,10 +162,13 @@ def run_chain(
     """Fill `kept` with states whose weights sum to one, and count each move's acceptances after warm-up.
 
     The moves are one for each origin, one for each age or CURVE_MOVES for the curve, and one for the
-    severity if it is estimated. `accepted` has a place for each.
+    severity if it is estimated. `accepted` has a place for each. The moves of the pattern change the loss
+    ratios, which a firm prior resists, so any further places are for moves that do not: the curve's
+    again, or an exchange between the largest age and each other one.
     """
     origins, ages = cells.log_amounts.shape
     severity_move = origins + (CURVE_MOVES if priors.mu_sd else ages)
+    usual_moves = severity_move + (priors.severity_sd > 0)
     held, tried = np.zeros((origins, ages)), np.zeros((origins, ages))
     steps, proposal = np.zeros(len(accepted)), np.zeros(len(state))
     prior = 0.0
@@ -171,28 +179,38 @@ def run_chain(
                 proposal[place] = state[place]
             step = 0.3 * exp(steps[move]) * rng.standard_normal()
             first_row, end_row, first_age, end_age, change = 0, origins, 0, ages, 0.0
+            stride, is_usual = 1, move < usual_moves
+            part = move - (origins if is_usual else usual_moves)
             if move < 0:
                 step = 0.0
             elif move < origins:
                 proposal[move] += step
                 first_row, end_row = move, move + 1
-            elif move == severity_move:
+            elif is_usual and move == severity_move:
                 proposal[-3] += step
-            elif not priors.mu_sd:
+            elif is_usual and not priors.mu_sd:
                 proposal[move] += step
-                first_age, end_age = move - origins, move - origins + 1
-            elif move == origins:
+                first_age, end_age = part, part + 1
+            elif not priors.mu_sd:
+                part += part >= cells.largest_age
+                own, other = origins + part, origins + cells.largest_age
+                odds = exp(state[own] - state[other])
+                proposal[other] += log((1 + odds) / (1 + odds * exp(step)))
+                proposal[own] += step + proposal[other] - state[other]
+                first_age, end_age = min(part, cells.largest_age), max(part, cells.largest_age) + 1
+                stride = end_age - first_age - 1
+            elif part == 0:
                 proposal[-2] += step
             else:
                 proposal[-1] += step
-                if move == origins + 2:
+                if part == 2:
                     # Stretch the curve about the first age, along the ridge that μ and σ form.
                     proposal[-2] = cells.log_times[0] + (state[-2] - cells.log_times[0]) * exp(step)
                     change = step
-            if priors.mu_sd and (move < 0 or origins <= move < severity_move):
-                _follow_curve(proposal, cells)
+            if priors.mu_sd and (move < 0 or 0 <= part < CURVE_MOVES):
+                _follow_curve(proposal, cells, is_usual)
             for row in range(first_row, end_row):
-                for age in range(first_age, min(end_age, cells.latest[row] + 1)):
+                for age in range(first_age, min(end_age, cells.latest[row] + 1), stride):
                     if cells.log_amounts[row, age] < np.inf:
                         weight = proposal[origins + age]
                         tried[row, age] = log_density(
@@ -211,7 +229,7 @@ def run_chain(
                 for place in range(len(state)):
                     state[place] = proposal[place]
                 for row in range(first_row, end_row):
-                    for age in range(first_age, end_age):
+                    for age in range(first_age, end_age, stride):
                         held[row, age] = tried[row, age]
             if sweep >= warmup:
                 accepted[move] += accept

@@ -18,6 +18,8 @@ if TYPE_CHECKING:
     from reserveflow.methods.collective.kernel import Cells, Priors
 
 _MOST_CELLS = 2_500
+# A prior on the loss ratios this firm needs the chain's further moves.
+_FIRM_SHAPE = 10
 # A movement below this share of the largest amount is rounding in the sums.
 _ROUNDING = 1e-12
 
@@ -74,6 +76,8 @@ class Model:
         is_curve = options.development == "lognormal"
         moves = ["loss_ratio"] * origins + (["curve"] * CURVE_MOVES if is_curve else ["share"] * ages)
         moves += ["severity"] * options.estimates_severity
+        if options.loss_ratio_shape >= _FIRM_SHAPE:
+            moves += ["curve"] * CURVE_MOVES if is_curve else ["share"] * (ages - 1)
         states, accepted = np.zeros((length.chains, length.kept, origins + ages + 3)), np.zeros(len(moves))
         for kept in states:
             run_chain(
@@ -129,6 +133,7 @@ class Model:
             np.log(times / times[-1]),
             calendar.earned_share(ages),
             self.tail_multiple,
+            int(np.nanmean(self.amounts, axis=0).argmax()),
         )
 
     @cached_property

@@ -1,6 +1,7 @@
 """The paper's hold-out scores by origin (section 5.3), for fits of any method."""
 
 from collections.abc import Iterable
+from datetime import date
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -25,7 +26,7 @@ def holdout_scores(cases: Iterable[tuple[Fit, ArrayLike]]) -> "pd.DataFrame":
     """
     import pandas as pd
 
-    rows = []
+    rows: list[tuple[date, float, bool, float]] = []
     for fit, given in cases:
         outcomes, triangle = np.asarray(given, dtype=float), fit.triangle
         if outcomes.shape != triangle.latest.shape:
