@@ -42,5 +42,5 @@ LEARNED = Calibration(
     systemic=0.13,
     skew=0.24,
     tail_weight=0.11,
-    paid_alone=1.3,
+    paid_alone=1.4,
 )

@@ -1,0 +1,199 @@
+"""The steps of a back-test. It has a folder and a lock of its own, and never touches what a close published."""
+
+import hashlib
+import secrets
+import shutil
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from datetime import UTC, date, datetime
+from pathlib import Path
+
+import pandas as pd
+import pyarrow as pa
+from filelock import FileLock
+
+from reserveflow.backtest.dates import outcomes_end, past_valuations
+from reserveflow.backtest.report import REPORT, render_report
+from reserveflow.backtest.summaries import summarise
+from reserveflow.backtest.trials import run_trials
+from reserveflow.ingest.book import Ledger, reconcile, triangulate, validate
+from reserveflow.ingest.ledger import CLAIM_KINDS
+from reserveflow.ingest.screening import screened
+from reserveflow.methods.core.engine import Surroundings
+from reserveflow.methods.core.plan import Plan, check_entries, plan_fits
+from reserveflow.schemas.backtest_tables import BACKTEST_TABLES, BACKTEST_TOTALS
+from reserveflow.schemas.columns import InputFile
+from reserveflow.schemas.config import Config
+from reserveflow.schemas.config_file import resolved_yaml
+from reserveflow.schemas.errors import ConfigError, NothingToValue
+from reserveflow.steps.option_tables import Secrets, read_option_tables
+from reserveflow.steps.run import Run
+from reserveflow.steps.saved import Saved, save
+from reserveflow.store.disk import file_sha256, flush_tree
+from reserveflow.store.fingerprint import code_sha256, library_versions
+from reserveflow.store.manifest import CONFIGURATION, MANIFEST, Input, Manifest, Outcome, Output
+from reserveflow.store.parquet import write_table
+from reserveflow.triangles.triangle import Triangle
+
+_BATCH_SEGMENTS = 100
+
+
+@dataclass(frozen=True)
+class Hindsight:
+    """The book with everything that is known now."""
+
+    through: date
+    valuations: tuple[date, ...]
+    triangles: Saved[tuple[Triangle, ...]]
+    plan: Saved[Plan]
+    tables: Saved[dict[str, pd.DataFrame]]
+    inputs: tuple[InputFile, ...]
+
+
+@dataclass(frozen=True)
+class Past:
+    """The book as it stood at one past valuation, and the segments of it that one task refits."""
+
+    as_of: date
+    triangles: Saved[tuple[Triangle, ...]]
+    outcomes: Saved[tuple[Triangle, ...]]
+    segments: tuple[str, ...]
+    suffix: str
+
+
+Scored = Saved[dict[str, pa.Table]]
+
+
+def backtests_folder(config: Config) -> Path:
+    return config.output_folder / "backtests"
+
+
+@contextmanager
+def open_backtest(config: Config, valuation: date, flow_run_id: str | None = None) -> Iterator[Run]:
+    check_entries(config.methods)
+    root = backtests_folder(config)
+    try:
+        root.mkdir(parents=True, exist_ok=True)
+    except (FileExistsError, NotADirectoryError, PermissionError) as error:
+        raise ConfigError(f"Cannot write in {root}: {error.strerror}. Change `output`.") from None
+    with FileLock(root / ".lock", thread_local=False):
+        started, workspace = datetime.now(UTC), root / ".work"
+        manifest = Manifest(
+            run_id=f"{started:%Y%m%dT%H%M%S}Z-{secrets.token_hex(3)}",
+            book=config.name,
+            valuation_date=valuation,
+            outcome=Outcome.RUNNING,
+            started_at=started,
+            versions=library_versions(),
+            code_sha256=code_sha256(),
+            config_sha256=hashlib.sha256(resolved_yaml(config).encode()).hexdigest(),
+            seed=config.simulation.seed,
+            prefect_flow_run_id=flow_run_id,
+        )
+        # Anything here was left by a back-test that was killed.
+        shutil.rmtree(workspace, ignore_errors=True)
+        workspace.mkdir()
+        try:
+            yield Run(config, manifest, workspace)
+        finally:
+            shutil.rmtree(workspace, ignore_errors=True)
+
+
+def look_back(run: Run, ledger: Ledger, through: date | None, secrets: Secrets = None) -> Hindsight:
+    """Find where the data end, and hold the book there to the same contracts as a close."""
+    config, step = run.config, run.config.calendar.origin.months
+    end = outcomes_end(run.valuation, step, _last_rows(run, ledger), through)
+    validate(ledger, config, end)
+    triangles = triangulate(ledger, config, end, payment_moments=False)
+    reconcile(ledger, config, end, triangles)
+    plan = plan_fits(config.methods, triangles)
+    tables, files = read_option_tables(plan, config, secrets)
+    return Hindsight(
+        end,
+        tuple(past_valuations(run.valuation, end, step, config.backtest)),
+        save(triangles, run.workspace / "hindsight"),
+        save(plan, run.workspace / "plan"),
+        save(tables, run.workspace / "tables"),
+        (*ledger.inputs, *(file for read in files.values() for file in read)),
+    )
+
+
+def _last_rows(run: Run, ledger: Ledger) -> dict[int, date]:
+    with screened(ledger, run.config, run.valuation) as book:
+        days = " UNION ALL ".join(f"SELECT dated FROM {kind}" for kind in book.kinds(*CLAIM_KINDS))
+        return dict(
+            book.rows(f"SELECT month_of(dated), max(dated) FROM ({days}) WHERE plausible(dated) GROUP BY ALL")
+        )
+
+
+def rewind(run: Run, ledger: Ledger, hindsight: Hindsight, as_of: date) -> list[Past]:
+    """The batches to refit at `as_of`; none if the book was too young."""
+    config = run.config
+    try:
+        triangles = triangulate(ledger, config, as_of, exposure_at=hindsight.through)
+    except NothingToValue:
+        return []
+    outcomes = hindsight.triangles
+    if ledger.of_kind("rates"):
+        # At the rates that the forecast was made at, so that it is not blamed for the exchange market.
+        later = triangulate(ledger, config, hindsight.through, rates_at=as_of, payment_moments=False)
+        outcomes = save(later, run.workspace / f"outcomes-{as_of}")
+    saved = save(triangles, run.workspace / f"past-{as_of}")
+    labels = [each.segment for each in triangles if each.shape[0] >= config.backtest.minimum_origins]
+    groups = [tuple(labels[at : at + _BATCH_SEGMENTS]) for at in range(0, len(labels), _BATCH_SEGMENTS)]
+    return [
+        Past(as_of, saved, outcomes, group, f" {number} of {len(groups)}" if len(groups) > 1 else "")
+        for number, group in enumerate(groups, 1)
+    ]
+
+
+def score(run: Run, hindsight: Hindsight, past: Past) -> Scored:
+    book = {triangle.segment: triangle for triangle in past.triangles.load()}
+    rows = run_trials(
+        hindsight.plan.load(),
+        [book[label] for label in past.segments],
+        {triangle.segment: triangle for triangle in past.outcomes.load()},
+        Surroundings(run.config.simulation, hindsight.tables.load(), book),
+        run.config.backtest.interval,
+    )
+    return save(rows, run.workspace / f"scored-{past.as_of}{past.suffix}")
+
+
+def publish(run: Run, hindsight: Hindsight, scored: Sequence[Scored]) -> Path:
+    """Write the back-test's folder, which appears whole or not at all."""
+    batches = [each.load() for each in scored]
+    if not any(batch[BACKTEST_TOTALS.name].num_rows for batch in batches):
+        raise NothingToValue(_why_nothing(run, hindsight, bool(batches)))
+    tables, folder = summarise(batches), run.staging
+    manifest = run.manifest.model_copy(update={"inputs": Input.all_of(hindsight.inputs)})
+    shutil.rmtree(folder, ignore_errors=True)
+    folder.mkdir()
+    for table in BACKTEST_TABLES:
+        write_table(folder, table, tables[table.name], manifest)
+    (folder / CONFIGURATION).write_bytes(resolved_yaml(run.config).encode())
+    page = render_report(tables, run.config.name, hindsight.through, run.config.backtest.interval)
+    (folder / REPORT).write_text(page, encoding="utf-8")
+    outputs = [_output(path, tables) for path in sorted(folder.iterdir())]
+    ending = {"outcome": Outcome.COMPLETE, "finished_at": datetime.now(UTC), "outputs": outputs}
+    manifest.model_copy(update=ending).write(folder / MANIFEST)
+    flush_tree(folder)
+    return folder.rename(backtests_folder(run.config) / manifest.run_id)
+
+
+def _output(path: Path, tables: Mapping[str, pa.Table]) -> Output:
+    rows = tables[path.stem].num_rows if path.stem in tables else None
+    return Output(path=path.name, sha256=file_sha256(path), bytes=path.stat().st_size, rows=rows)
+
+
+def _why_nothing(run: Run, hindsight: Hindsight, was_refitted: bool) -> str:
+    if was_refitted:
+        return (
+            f"No fit made up to {run.valuation} has an outcome to score: each declined, or its origins had "
+            "stopped developing. Give an earlier valuation, or other methods."
+        )
+    return (
+        f"There is nothing to back-test: the data end at {hindsight.through}, and one origin period before "
+        f"that no segment had {run.config.backtest.minimum_origins} origins. Lower "
+        "`backtest.minimum_origins`, or use a finer `calendar.origin`."
+    )
