@@ -35,7 +35,9 @@ def render_report(tables: Mapping[str, pa.Table], book: str, through: date, inte
     )
     unfitted = fits[fits["status"] != Status.FITTED].groupby(["fit", "reason"])["message"]
     by_segment = groupby(contests(scores, pooled=False), lambda contest: contest.segment)
-    environment = Environment(autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True)
+    environment = Environment(
+        autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True
+    )
     template = environment.from_string(files(__package__).joinpath("report.html").read_text("utf-8"))
     return template.render(
         book=book,
@@ -61,9 +63,7 @@ def _section(contest: Contest, totals: pd.DataFrame, origins: pd.DataFrame) -> _
     with_range = [name for name in contest.fits if (totals["fit"] == name).any()]
     if not with_range:
         return _Section(contest, None, [], {})
-    percentiles = {
-        name: (_percentiles(totals, name), _percentiles(origins, name)) for name in with_range
-    }
+    percentiles = {name: (_percentiles(totals, name), _percentiles(origins, name)) for name in with_range}
     if origins["age"].nunique() > _MOST_AGES:
         origins = origins.assign(age=(origins["age"] + 11) // 12 * 12)
     coverage = accuracy(origins, ["fit", "age"]).pivot(index="fit", columns="age", values="coverage")

@@ -8,7 +8,7 @@ import click
 
 from reserveflow.schemas.errors import ReserveflowError
 
-COMMANDS = ("demo", "check", "run", "methods")
+COMMANDS = ("demo", "check", "run", "backtest", "methods")
 
 
 class _Commands(click.Group):

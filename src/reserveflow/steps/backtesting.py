@@ -1,4 +1,4 @@
-"""The steps of a back-test. It has a folder and a lock of its own, and never touches what a close published."""
+"""The steps of a back-test. It has its own folder and lock, and never touches what a close published."""
 
 import hashlib
 import secrets
