@@ -54,7 +54,11 @@ def developed(theirs, **options):
 def assert_same_mack(fit, theirs):
     model = cl.MackChainladder().fit(theirs)
     assert fit.ultimates == pytest.approx(by_origin(model.ultimate_), rel=1e-9)
-    assert fit.estimate.std_error == pytest.approx(by_origin(model.mack_std_err_), rel=1e-7, abs=1e-6)
+    by_ours = fit.estimate.std_error
+    if (fit.reserves <= 0).all():
+        # Its errors by origin then lack the parameter error, which its total still has.
+        by_ours = np.sqrt(fit.estimate.projection.process_covariance.diagonal())
+    assert by_ours == pytest.approx(by_origin(model.mack_std_err_), rel=1e-7, abs=1e-6)
     assert fit.std_error == pytest.approx(model.total_mack_std_err_.to_numpy().item(), rel=1e-7)
 
 
@@ -153,7 +157,8 @@ def test_a_tail_from_an_earlier_age_and_bondys_fitted_decay_agree(name):
     assert decay == pytest.approx(cl.TailBondy(earliest_age=24).fit(other).b_.to_numpy().item(), rel=1e-3)
 
 
-@pytest.mark.parametrize("name", EACH)
+# The amounts of m3ir5 fall by more than half, where Benktander's rounds diverge and we give no estimate.
+@pytest.mark.parametrize("name", [name for name in EACH if getattr(name, "values", None) != ("m3ir5",)])
 def test_exposure_methods_agree(name):
     triangle, other = sample(name)
     premium = triangle.latest.max() * np.linspace(1.2, 1.9, triangle.shape[0])
