@@ -85,7 +85,7 @@ def _sample(
         np.ascontiguousarray(fitted.T),
         np.ascontiguousarray((layout.follows & fitted).T),
         fitted.sum(axis=0, dtype=np.float64),
-        (fitted.T * np.arange(1, len(fitted) + 1)).max(axis=1),
+        layout.depths,
         layout.years,
     )
     priors = Priors(

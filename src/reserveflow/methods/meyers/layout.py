@@ -51,6 +51,11 @@ class Layout:
         return self.triangle.future[self.rows]
 
     @cached_property
+    def depths(self) -> Ints:
+        """By age, one more than the last origin that is fitted."""
+        return np.asarray((self.fitted.T * np.arange(1, len(self.rows) + 1)).max(axis=1), dtype=np.int64)
+
+    @cached_property
     def next_year(self) -> Flags:
         """The future cells that the next twelve months will show."""
         return np.asarray(self.future & (self.future.cumsum(axis=1) <= 12 // self.triangle.calendar.step))

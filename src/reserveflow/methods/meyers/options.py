@@ -37,3 +37,26 @@ class LevelOptions(EffectOptions):
         if self.variance_floor >= self.variance_ceiling:
             raise ValueError("variance_floor must be less than variance_ceiling.")
         return self
+
+
+class TrendOptions(EffectOptions):
+    """For the model of increments."""
+
+    tau_sd: float = Field(0.0316, ge=1e-6, le=0.5)
+    """The prior standard deviation of τ, the calendar trend a year, about zero."""
+    falling_after: int = Field(48, ge=1)
+    """The age in months after which the ages' effects cannot rise."""
+    first_variance_ceiling: float = Field(0.5, ge=1e-6, le=5)
+    """The top of the uniform prior on the log variance of the first age's lognormal part."""
+    variance_rise_ceiling: float = Field(0.1, ge=1e-6, le=1)
+    """The top of the uniform prior on that variance's rise over a year of age."""
+    delta_floor: float = Field(1e-4, ge=1e-8)
+    """The least standard deviation δ of the noise, as a share of the mean premium."""
+    delta_ceiling: float = Field(1.0, le=100)
+    """The greatest. The prior is uniform between the two."""
+
+    @model_validator(mode="after")
+    def _floor_is_below_ceiling(self) -> Self:
+        if self.delta_floor >= self.delta_ceiling:
+            raise ValueError("delta_floor must be less than delta_ceiling.")
+        return self

@@ -1,0 +1,139 @@
+"""`csr` beside NumPyro's NUTS on the same model, and its outcome percentiles on Schedule P.
+
+    python -m benchmarks.csr [speed | outcomes]
+
+Speed is the bulk effective sample size of the expected total reserve per CPU second, on the paid triangle
+of Gitonga (2015). Compilation is left out on both sides, and warm-up is counted on both. Our time is a
+whole fit, with its diagnostics and prediction; NumPyro's is the sampling alone. It needs the `peers` group.
+"""
+
+import sys
+import time
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from scipy.stats import kstest
+
+from benchmarks.public_data import ABSENT, DATA, schedule_p
+from reserveflow import Triangle, fit
+from reserveflow.methods.sampling.convergence import mixing
+from reserveflow.triangles.arrays import Floats
+from tests.papers import paper_triangle
+
+_CHAINS, _WARMUP, _KEPT = 4, 500, 2500
+_LEAST_RATIO = 100
+_LARGEST_DISTANCE = 0.096
+
+Traces = dict[str, Floats]
+
+
+def our_sampler(triangle: Triangle) -> Callable[[int], Traces]:
+    def run(seed: int) -> Traces:
+        result = fit(triangle, "csr", draws=_CHAINS * _KEPT, chains=_CHAINS, warmup=_WARMUP, seed=seed)
+        return {name: result.details["traces"][name] for name in ("reserve", "gamma", "logelr")}
+
+    return run
+
+
+def nuts_sampler(triangle: Triangle) -> Callable[[int], Traces]:
+    """NumPyro's default NUTS, as one compiled program so that no timed run compiles anything."""
+    import jax
+    import jax.numpy as jnp
+    import numpyro
+    from numpyro.distributions import Normal, Uniform
+    from numpyro.infer import MCMC, NUTS
+
+    numpyro.enable_x64()
+    origins, ages = triangle.shape
+    rows, columns = np.nonzero(triangle.observed)
+    logs, is_open = np.log(triangle.values[rows, columns]), triangle.future[:, -1]
+
+    def model() -> None:
+        logelr = numpyro.sample("logelr", Normal(-0.4, 10**0.5))
+        alpha = jnp.append(0.0, numpyro.sample("alpha", Normal(0, 10**0.5).expand([origins - 1])))
+        beta = jnp.append(numpyro.sample("beta", Normal(0, 10**0.5).expand([ages - 1])), 0.0)
+        gamma = numpyro.sample("gamma", Normal(0, 0.05))
+        variances = jnp.cumsum(numpyro.sample("steps", Uniform(1e-5, 1).expand([ages]))[::-1])[::-1]
+        levels = np.log(triangle.premium) + logelr + alpha
+        means = levels[rows] + beta[columns] * (1 - gamma) ** rows
+        numpyro.sample("cells", Normal(means, jnp.sqrt(variances)[columns]), obs=logs)
+        reserves = jnp.exp(levels + variances[-1] / 2) - triangle.latest
+        numpyro.deterministic("reserve", reserves[is_open].sum())
+
+    @jax.jit
+    def chain(key: Any) -> Any:
+        mcmc = MCMC(NUTS(model), num_warmup=_WARMUP, num_samples=_KEPT, progress_bar=False)
+        mcmc.run(key)
+        return mcmc.get_samples()
+
+    chain = chain.lower(jax.random.PRNGKey(0)).compile()
+
+    def run(seed: int) -> Traces:
+        chains = [chain(key) for key in jax.random.split(jax.random.PRNGKey(seed), _CHAINS)]
+        return {name: np.array([draws[name] for draws in chains]) for name in ("reserve", "gamma", "logelr")}
+
+    return run
+
+
+def timed(run: Callable[[int], Traces], seed: int) -> tuple[Traces, float]:
+    start = time.process_time()
+    return run(seed), time.process_time() - start
+
+
+def speed() -> bool:
+    triangle = paper_triangle("gitonga-2015")
+    run = our_sampler(triangle)
+    run(0)
+    (ours, our_seconds), (theirs, their_seconds) = timed(run, 1), timed(nuts_sampler(triangle), 1)
+    sizes = {name: (mixing(ours[name]).bulk_ess, mixing(theirs[name]).bulk_ess) for name in ours}
+    for name, (our_size, their_size) in sizes.items():
+        error = ours[name].std() * np.sqrt(1 / our_size + 1 / their_size)
+        gap, spread = abs(ours[name].mean() - theirs[name].mean()), ours[name].std() / theirs[name].std()
+        if gap > 4 * error or abs(spread - 1) > 0.1:
+            sys.exit(
+                f"The posteriors of {name} differ: means by {gap:.3g}, deviations by {spread:.3g} times."
+            )
+    print(f"CPU seconds: csr {our_seconds:.3f}, NUTS {their_seconds:.1f}. The posteriors agree.")
+    ratios = {}
+    for name, (our_size, their_size) in sizes.items():
+        our_rate, their_rate = our_size / our_seconds, their_size / their_seconds
+        ratios[name] = our_rate / their_rate
+        print(
+            f"{name:8} ESS per CPU second: csr {our_rate:,.0f}, NUTS {their_rate:,.0f}, {ratios[name]:.0f} times"
+        )
+    return bool(ratios["reserve"] >= _LEAST_RATIO)
+
+
+def outcome_percentiles(draws: int) -> Floats:
+    """Where each stable book's paid outcome fell among the draws, for the fits that cover every origin."""
+    found = []
+    for triangle, square in zip(
+        schedule_p(panels=("stable",)), schedule_p("2006-12-31", ("stable",)), strict=True
+    ):
+        result = fit(triangle, "csr", measure="paid", draws=draws)
+        if result.draws is not None and not np.isnan(result.reserves).any():
+            outcome = (square.of("paid").latest - result.triangle.latest).sum()
+            found.append((result.draws.sum(axis=1) <= outcome).mean())
+    return np.array(found)
+
+
+def outcomes() -> bool:
+    if not DATA.is_dir():
+        sys.exit(ABSENT)
+    percentiles = outcome_percentiles(10_000)
+    distance = kstest(percentiles, "uniform").statistic
+    print(f"Kolmogorov-Smirnov distance {distance:.3f} over {len(percentiles)} of the 200 stable triangles")
+    return bool(distance < _LARGEST_DISTANCE)
+
+
+def main() -> None:
+    parts = {"speed": speed, "outcomes": outcomes}
+    if set(sys.argv[1:]) - set(parts):
+        sys.exit(__doc__)
+    passed = [parts[name]() for name in sys.argv[1:] or parts]
+    sys.exit(0 if all(passed) else 1)
+
+
+if __name__ == "__main__":
+    main()
