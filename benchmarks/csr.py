@@ -99,9 +99,7 @@ def speed() -> bool:
     for name, (our_size, their_size) in sizes.items():
         our_rate, their_rate = our_size / our_seconds, their_size / their_seconds
         ratios[name] = our_rate / their_rate
-        print(
-            f"{name:8} ESS per CPU second: csr {our_rate:,.0f}, NUTS {their_rate:,.0f}, {ratios[name]:.0f} times"
-        )
+        print(f"{name:8} ESS a second: csr {our_rate:,.0f}, NUTS {their_rate:,.0f}, {ratios[name]:.0f} times")
     return bool(ratios["reserve"] >= _LEAST_RATIO)
 
 

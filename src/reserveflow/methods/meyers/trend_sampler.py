@@ -118,7 +118,7 @@ def _place(cells: Cells, state: Floats, scores: Floats, block: Ints, latents: Fl
 
 @compiled
 def _log_density(cells: Cells, state: Floats, block: Ints, inside: Floats, outside: Floats) -> float:
-    """The terms that the block's cells enter, with their latents from `inside` and the rest from `outside`."""
+    """The terms that the block enters, with its latents from `inside` and the rest from `outside`."""
     carry, noise_precision = state[RHO] * exp(state[TAU] * cells.period), exp(-2 * state[LOG_DELTA])
     total = 0.0
     for d in range(block[0], block[1]):
