@@ -24,6 +24,8 @@ from reserveflow.triangles.arrays import Floats
 from reserveflow.triangles.triangle import Triangle
 
 _USUAL_MOST_TAIL = 0.5
+_SHAPES_PER_SWEEP = 12
+_MOST_THINNING = 4
 
 
 class DirichletBayesOptions(SampleOptions, ChainOptions):
@@ -63,8 +65,13 @@ def dirichlet_bayes(triangle: Triangle, options: DirichletBayesOptions, context:
         triangle = replace(triangle, exposures={})
     sample = fit_sample(triangle, options, eligible=(triangle.premium > 0) | (not has_premium))
     sampler = Sampler(sample, Prior(options.shape_prior == "flat", options.tail_shares), context.rng)
+    # The more shapes a proposal holds, the less often it is accepted.
+    thin = min(1 + len(sample.layout.kept) // _SHAPES_PER_SWEEP, _MOST_THINNING)
     posterior = run_until_converged(
-        lambda length: _traces(sample, sampler.run(length), options.has_tail), options, context.draws
+        lambda length: _traces(sample, sampler.run(length), options.has_tail),
+        options,
+        context.draws,
+        thin=thin,
     )
     shapes, remainder, levels, expected = (
         posterior.draws(name, context.draws) for name in ("shape", "remainder", "levels", "origin_reserve")
