@@ -114,7 +114,7 @@ def _log_prior(state: Floats, cells: Cells, priors: Priors) -> float:
         weights += exp(state[place])
         log_weights += state[place]
     whole = weights + cells.tail_multiple * exp(state[-4])
-    density: float = priors.ratio_shape * (
+    density = priors.ratio_shape * (
         log_levels + origins * log(whole) - levels * whole / priors.ratio_mean
     )
     if priors.mu_sd:
@@ -125,7 +125,7 @@ def _log_prior(state: Floats, cells: Cells, priors: Priors) -> float:
     if priors.severity_sd:
         severity = state[-3] + cells.claim_power * log(weights)
         density -= ((severity - priors.severity_mean) / priors.severity_sd) ** 2 / 2
-    return density
+    return float(density)
 
 
 @compiled
