@@ -14,6 +14,9 @@ _ONE_AT_A_TIME = threading.Lock()
 
 def warm_up() -> None:
     """Start the slow import of Great Expectations, so that it overlaps the scan of the data."""
+    # DuckDB and pyarrow look for pandas among the loaded modules, and must never find it half imported.
+    import pandas  # noqa: F401
+
     threading.Thread(target=_import_in_turn, name="import great_expectations").start()
 
 

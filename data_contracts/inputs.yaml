@@ -66,7 +66,8 @@ schema:
         dimension: consistency
         implementation:
           where: transaction_date < accident_date
-          reason: format('The transaction on {} is before its accident on {}.', transaction_date, accident_date)
+          reason: >-
+            format('The transaction on {} is before its accident on {}.', transaction_date, accident_date)
       - &report_before_accident
         <<: *error
         name: report_before_accident
@@ -200,7 +201,7 @@ schema:
             FROM transactions WHERE dated <= valuation() GROUP BY source HAVING sum(recovery) < 0
 
   - name: snapshots
-    dataGranularityDescription: One row per claim, or part of a claim, at each evaluation, with amounts to date.
+    dataGranularityDescription: One row per claim, or part of one, at each evaluation, with amounts to date.
     properties:
       - *accident_date
       - {name: evaluation_date, logicalType: date, physicalType: period, required: true}
@@ -225,7 +226,8 @@ schema:
         dimension: consistency
         implementation:
           where: dated < greatest(accident_date, starts)
-          reason: format('The evaluation on {} is before the claim''s {}.', dated, greatest(accident_date, starts))
+          reason: >-
+            format('The evaluation on {} is before its claim, of {}.', dated, greatest(accident_date, starts))
       - *report_before_accident
       - *mixed_currencies
       - <<: *warning
@@ -403,7 +405,8 @@ schema:
         dimension: uniqueness
         implementation:
           query: |
-            SELECT format('{} has the rates {} and {} on {}.', currency, min(rate), max(rate), dated) AS finding,
+            SELECT format('{} has the rates {} and {} on {}.', currency, min(rate), max(rate), dated)
+                       AS finding,
                    NULL::DOUBLE AS amount
             FROM rates WHERE dated <= valuation() GROUP BY currency, dated HAVING min(rate) <> max(rate)
       - <<: *warning
@@ -440,7 +443,7 @@ schema:
         name: opening_balances
         description: No rows were taken for opening balances on the evidence of their size alone.
         dimension: accuracy
-        implementation: {step: validate, remedy: "Confirm it with `opening_balances: true`, or set it to false."}
+        implementation: {step: validate, remedy: Set `opening_balances` to confirm or deny it.}
       - <<: *error
         name: rows_reconcile
         description: Every row read is in the triangles or is accounted for elsewhere.
@@ -464,6 +467,11 @@ schema:
           step: reconcile
           remedy: Nothing is reserved for it. In a ledger, `calendar.first_origin` takes such origins in.
       - <<: *warning
+        name: open_premium_unusual
+        description: The open origin's premium, for its whole period, is near that of the origin before.
+        dimension: accuracy
+        implementation: {step: reconcile, remedy: Check `exposure.to_date`.}
+      - <<: *warning
         name: case_outside_window
         description: No case reserve is open on an origin outside the window.
         dimension: coverage
@@ -475,7 +483,7 @@ schema:
         implementation: {step: reconcile, remedy: Check `cumulative`.}
       - <<: *warning
         name: similar_segments
-        description: No two segments differ only by case or spaces.
+        description: No segment is spelt with other case or spaces in another source.
         dimension: consistency
         implementation: {step: reconcile, remedy: They are reserved apart. Mend the data if they are one.}
       - <<: *warning

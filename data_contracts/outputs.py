@@ -1,6 +1,7 @@
 """The check of a run's tables against their contracts, before anything is published."""
 
 from collections.abc import Iterator, Mapping
+from typing import Any
 
 import duckdb
 import pyarrow as pa
@@ -10,19 +11,20 @@ from reserveflow.data_contracts.contract import Rule, contracts
 from reserveflow.data_contracts.findings import Finding, scan
 from reserveflow.data_contracts.gate import judge
 from reserveflow.schemas.checks import Check, ContractError
-from reserveflow.schemas.tables import TABLES, Table
+from reserveflow.schemas.table import Table
+from reserveflow.schemas.tables import TABLES
 from reserveflow.schemas.vocabulary import Severity
 
 
 def check_outputs(tables: Mapping[str, pa.Table]) -> tuple[Check, ...]:
     """Check tables that are not yet stamped with a run, and raise a ContractError if any rule fails."""
-    settings = {
+    settings: dict[str, Any] = {
         "autoinstall_known_extensions": False,
         "autoload_known_extensions": False,
         "temp_directory": "",
     }
     findings = []
-    with duckdb.connect(config={**settings}) as connection:
+    with duckdb.connect(config=settings) as connection:
         connection.execute("SET enable_progress_bar = false")
         # Equal to half a cent, or to the precision of float64 where the amounts are too large for that.
         connection.execute("""

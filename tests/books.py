@@ -13,7 +13,7 @@ from reserveflow.schemas.settings import validated
 
 
 def book_in(folder, files, **settings):
-    """Write each file, given as text or a frame, and ingest. The claims are claims.csv unless said otherwise."""
+    """Write each file, given as text or a frame, and ingest. The claims are claims.csv by default."""
     folder.mkdir(parents=True, exist_ok=True)
     for name, content in files.items():
         text = content.to_csv(index=False) if isinstance(content, pd.DataFrame) else dedent(content).lstrip()

@@ -43,6 +43,7 @@ def test_australian_origins_older_than_the_ledger_have_unknown_cells(public_data
     assert "book.opening_balances" not in book.warnings
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("valuation", "line", "paid", "reported"),
     [

@@ -14,6 +14,8 @@ from reserveflow.schemas.vocabulary import Measure
 from reserveflow.triangles.triangle import Triangle
 
 _FEWEST_STEPS = 5
+_UNUSUAL = 1.5
+_STEADIEST = (Measure.PAID, Measure.REPORTED_COUNT, Measure.CLOSED_COUNT, Measure.INCURRED)
 
 
 def cautions(
@@ -27,6 +29,7 @@ def cautions(
         triangles = [triangle for triangle in triangles if triangle.segment_values[LAYER] != "excess"]
     if any("premium" in triangle.exposures for triangle in triangles):
         yield Finding.of(rules["origins_without_premium"], list(_without_premium(triangles)))
+        yield Finding.of(rules["open_premium_unusual"], list(_unusual_open_premium(triangles)))
         unmatched: dict[str, float] = defaultdict(float)
         for total in read:
             if total.destination == Destination.NO_CLAIMS and total.column == "premium" and total.amount:
@@ -37,15 +40,11 @@ def cautions(
     if book.kinds("triangle"):
         yield Finding.of(rules["implausible_basis"], list(_implausible_basis(book, triangles, read)))
     if book.config.segments:
-        labels = {total.segment for total in read if total.segment and total.destination in _RESERVED}
-        yield Finding.of(rules["similar_segments"], list(_similar(labels)))
+        yield Finding.of(rules["similar_segments"], list(_similar(read)))
     if book.kinds("transactions", "snapshots"):
         yield Finding.of(
             rules["late_start"], [sentence for one in triangles for sentence in _late_start(book, one)]
         )
-
-
-_RESERVED = (Destination.TRIANGLES, Destination.NO_CLAIMS)
 
 
 def _amounts(rule: str, amounts: Mapping[str, float], what: str) -> Finding:
@@ -62,14 +61,23 @@ def _without_premium(triangles: Sequence[Triangle]) -> Iterator[str]:
             yield f'Segment "{triangle.segment}" has no premium for {triangle.describe_origins(lacking)}.'
 
 
+def _unusual_open_premium(triangles: Sequence[Triangle]) -> Iterator[str]:
+    """Premium to date that is taken for a whole period's, or the reverse, shows against the origin before."""
+    for triangle in triangles:
+        if triangle.shape[0] > 1 and triangle.current_ages[-1] < triangle.calendar.step:
+            before, open_origin = triangle.premium[-2:]
+            if before > 0 and open_origin > 0 and not 1 / _UNUSUAL < open_origin / before < _UNUSUAL:
+                yield (
+                    f'Segment "{triangle.segment}" has {open_origin:,.0f} of premium for the whole of origin '
+                    f"{triangle.origins[-1]}, against {before:,.0f} for the one before."
+                )
+
+
 def _implausible_basis(book: Screened, triangles: Sequence[Triangle], read: Sequence[Total]) -> Iterator[str]:
     """Payments and counts to date seldom fall, and their increments seldom grow at every age."""
     for source in book.ledger.of_kind("triangle"):
         segments = {total.segment for total in read if total.source.index == source.index}
-        measure = next(
-            (one for one in (Measure.PAID, Measure.REPORTED_COUNT) if one in source.measures), None
-        )
-        measure = measure or min(source.measures)
+        measure = next(one for one in _STEADIEST if one in source.measures)
         steps = falls = 0
         for triangle in triangles:
             if triangle.segment in segments and measure in triangle.cells:
@@ -84,21 +92,24 @@ def _implausible_basis(book: Screened, triangles: Sequence[Triangle], read: Sequ
         if steps < _FEWEST_STEPS:
             continue
         if source.claims.cumulative and falls > 0.4 * steps:
-            yield f"{source.name} is declared cumulative, but {measure} falls in {falls:,} of {steps:,} steps."
+            yield f"{source.name} is declared cumulative, but {measure} falls in {falls} of {steps} steps."
         elif not source.claims.cumulative and falls <= 0.1 * steps:
             yield (
-                f"{source.name} is declared incremental, but {measure} holds or grows in {steps - falls:,} of "
-                f"{steps:,} steps, as cumulative amounts do."
+                f"{source.name} is declared incremental, but {measure} holds or grows in {steps - falls} "
+                f"of {steps} steps, as cumulative amounts do."
             )
 
 
-def _similar(labels: set[str]) -> Iterator[str]:
-    alike = defaultdict(list)
-    for label in sorted(labels):
-        alike["".join(label.casefold().split())].append(f'"{label}"')
-    return (
-        f"{' and '.join(group)} differ only by case or spaces." for group in alike.values() if len(group) > 1
-    )
+def _similar(read: Sequence[Total]) -> Iterator[str]:
+    """Spellings that differ between sources. The reader points out those within one."""
+    spellings: dict[str, dict[int, set[str]]] = defaultdict(lambda: defaultdict(set))
+    for total in read:
+        if total.segment and total.destination in (Destination.TRIANGLES, Destination.NO_CLAIMS):
+            spellings["".join(total.segment.casefold().split())][total.source.index].add(f'"{total.segment}"')
+    for _, by_source in sorted(spellings.items()):
+        labels = sorted(set().union(*by_source.values()))
+        if len(labels) > max(map(len, by_source.values())):
+            yield f"{' and '.join(labels)} differ only by case or spaces."
 
 
 def _late_start(book: Screened, triangle: Triangle) -> Iterator[str]:

@@ -51,19 +51,19 @@ def totals(book: Screened) -> Iterator[Total]:
             continue
         joins, current = _current(book, kind)
         if book.rows(f"SELECT 1 FROM {kind}_quarantine LIMIT 1"):
-            joins += f" LEFT JOIN (SELECT source, row_id, true AS rejected FROM {kind}_quarantine) USING (source, row_id)"
+            rejected = f"SELECT source, row_id, true AS rejected FROM {kind}_quarantine"
+            joins += f" LEFT JOIN ({rejected}) USING (source, row_id)"
         else:
             joins += ", (SELECT false AS rejected)"
-        later, unmatched = "dated > valuation()", "false"
+        unmatched = "false"
         if kind == "exposure":
-            later = "origin_of(dated) > month_of(valuation())"
             unmatched = "NOT coalesce(origin_of(starts) BETWEEN first_origin AND last_origin, false)"
         sums = ", ".join(f"coalesce({current.get(name, 'true')}, false), sum({name})" for name in names)
         for index, segment, currency, destination, rows, *columns in book.rows(f"""
             SELECT source, segment, currency,
                    CASE WHEN set_aside IS NOT NULL THEN set_aside::VARCHAR
                         WHEN rejected THEN '{Destination.QUARANTINED}'
-                        WHEN {later} THEN '{Destination.AFTER_VALUATION}'
+                        WHEN dated > valuation() THEN '{Destination.AFTER_VALUATION}'
                         WHEN NOT in_window(starts) THEN '{Destination.OUTSIDE_WINDOW}'
                         WHEN {unmatched} THEN '{Destination.NO_CLAIMS}'
                         ELSE '{Destination.TRIANGLES}' END,
@@ -86,7 +86,8 @@ def _current(book: Screened, kind: str) -> tuple[str, dict[str, str]]:
     if kind == "snapshots":
         define_holdings(book)
         joins = """LEFT JOIN (
-            SELECT source, row_id, paid_until IS NULL AS last_seen, next_evaluation IS NULL AS latest FROM holdings
+            SELECT source, row_id, paid_until IS NULL AS last_seen, next_evaluation IS NULL AS latest
+            FROM holdings
         ) USING (source, row_id)"""
         return joins, {
             "paid": "last_seen",
@@ -107,7 +108,8 @@ def _current(book: Screened, kind: str) -> tuple[str, dict[str, str]]:
     if balances := running_balances(book):
         joins = f"""LEFT JOIN (
             SELECT last.source, last.row_id, true AS latest FROM (
-                SELECT max(struct_pack(dated, sequence, source, row_id)) AS last {balances} GROUP BY claim, currency
+                SELECT max(struct_pack(dated, sequence, source, row_id)) AS last {balances}
+                GROUP BY claim, currency
             )
         ) USING (source, row_id)"""
         return joins, {"case_balance": "latest"}

@@ -6,10 +6,11 @@ from dataclasses import replace
 import numpy as np
 
 from reserveflow.ingest.lagging import Columns, by_segment
+from reserveflow.ingest.late_start import with_history_from
 from reserveflow.ingest.screening import Screened
 from reserveflow.schemas.errors import DataError
 from reserveflow.schemas.vocabulary import Grain, Measure
-from reserveflow.triangles.calendar import month_of
+from reserveflow.triangles.calendar import first_day, month_of
 from reserveflow.triangles.cells import LongCells, coarsened, triangle_from_cells
 from reserveflow.triangles.triangle import Triangle
 
@@ -59,7 +60,11 @@ def _triangle(book: Screened, columns: Columns) -> Triangle:
     for measure in _MEASURES:
         if measure in triangle.cells:
             _refuse_ragged(triangle.of(measure))
-    return coarsened(triangle, book.calendar)
+    triangle = coarsened(triangle, book.calendar)
+    if (history_from := book.config.calendar.history_from) is None:
+        return triangle
+    opened = bool(columns["cumulative"][0]) or cells.evaluations.min() < month_of(history_from)
+    return with_history_from(triangle, history_from, first_day(int(cells.origins.min())), bool(opened))
 
 
 def _refuse_ragged(triangle: Triangle) -> None:
@@ -67,7 +72,8 @@ def _refuse_ragged(triangle: Triangle) -> None:
     stops = np.isnan(triangle.latest) & (triangle.observed.any(axis=1) | (triangle.measure is Measure.PAID))
     if stops.any():
         row = int(stops.argmax())
+        cell = triangle.describe_cell(row, int(triangle.latest_index[row]))
         raise DataError(
-            f"There is no {triangle.measure} for {triangle.describe_cell(row, int(triangle.latest_index[row]))}, "
-            "its latest cell. Fill it in, repeating the one before if nothing moved."
+            f"There is no {triangle.measure} for {cell}, its latest cell. "
+            "Fill it in, repeating the one before if nothing moved."
         )

@@ -153,9 +153,9 @@ def _evaluated_cells(triangle: Triangle, sources: list[set[int]]) -> Flags:
     }
     if month_of(triangle.valuation) not in months:
         raise NothingToValue(
-            f'Segment "{triangle.segment}" has no snapshot at {triangle.valuation}; its last before that is at '
-            f"{last_day(max(map(max, sources)))}. Value it at that date or supply the snapshot. If only this "
-            "segment is absent because it has no claims left, set `vanished_claims`."
+            f'Segment "{triangle.segment}" has no snapshot at {triangle.valuation}; its last before that '
+            f"is at {last_day(max(map(max, sources)))}. Value it at that date or supply the snapshot. If "
+            "only this segment is absent, because it has no claims left, set `vanished_claims`."
         )
     return np.isin(np.add.outer(triangle.origin_months, triangle.ages) - 1, list(months))
 
@@ -172,6 +172,7 @@ def _first_claims(book: Screened, triangle: Triangle, first_month: int) -> float
     )
     [(dates,)] = book.rows(f"""
         SELECT count(DISTINCT starts) FROM ({rows})
-        WHERE segment = {literal(triangle.segment)} AND starts < '{end}' AND in_window(starts) AND dated <= valuation()
+        WHERE segment = {literal(triangle.segment)} AND starts < '{end}'
+          AND in_window(starts) AND dated <= valuation()
     """)
     return float(dates)

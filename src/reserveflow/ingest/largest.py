@@ -46,7 +46,11 @@ def largest_movements(
                 SELECT *, row_number() OVER (
                     PARTITION BY segment ORDER BY abs(incurred) DESC, abs(paid) DESC, claim_id, origin
                 ) AS place
-                FROM ({cells}) WHERE back = 0 AND (paid <> 0 OR incurred <> 0)
+                FROM (
+                    SELECT segment, claim_id, origin, sum(paid) AS paid, sum(incurred) AS incurred
+                    FROM ({cells}) WHERE back = 0 GROUP BY ALL
+                )
+                WHERE paid <> 0 OR incurred <> 0
             )
             WHERE place <= {int(top)} ORDER BY segment, place
         """).to_arrow_table()

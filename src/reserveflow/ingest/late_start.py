@@ -53,7 +53,7 @@ def define_openings(book: Screened) -> list[str]:
 def with_late_start(
     triangle: Triangle, settings: CalendarSettings, first_claim: date, opened: bool, claims: float
 ) -> Triangle:
-    """`first_claim` is the earliest date of the first origin's `claims`; `opened`, that balances are given."""
+    """`first_claim` is the earliest date of the first origin's `claims`."""
     start, end = first_day(triangle.first_origin), first_day(triangle.first_origin + triangle.calendar.step)
     partial = any(day and start < day < end for day in (settings.history_from, settings.first_origin))
     if first_claim < end and month_of(first_claim) > triangle.first_origin:
@@ -61,10 +61,15 @@ def with_late_start(
     triangle = replace(triangle, partial_first_origin=bool(partial))
     if settings.history_from is None:
         return triangle
-    unknown = np.add.outer(triangle.origin_months, triangle.ages) <= month_of(settings.history_from)
-    older = sum(origin < settings.history_from for origin in triangle.origins)
+    return with_history_from(triangle, settings.history_from, first_claim, opened)
+
+
+def with_history_from(triangle: Triangle, history_from: date, first_claim: date, opened: bool) -> Triangle:
+    """Make the cells before the ledger's start unknown. `opened` says that it has opening balances."""
+    unknown = np.add.outer(triangle.origin_months, triangle.ages) <= month_of(history_from)
+    older = sum(origin < history_from for origin in triangle.origins)
     return replace(
         triangle,
         cells={measure: np.where(unknown, np.nan, cells) for measure, cells in triangle.cells.items()},
-        origins_without_opening=older if first_claim < settings.history_from and not opened else 0,
+        origins_without_opening=older if first_claim < history_from and not opened else 0,
     )

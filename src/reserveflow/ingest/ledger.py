@@ -20,6 +20,7 @@ from reserveflow.triangles.triangle import EXPOSURE_COLUMNS
 
 CLAIM_KINDS = ("transactions", "snapshots", "triangle")
 MOST_SEGMENTS = 100_000
+MOST_SOURCES = 60
 
 
 @dataclass(frozen=True)
@@ -145,6 +146,8 @@ def ingest(config: Config, workspace: Path, *, secrets: Callable[[str], str] | N
 
 
 def _sources(config: Config) -> Iterator[tuple[str, str, Source]]:
+    if not 1 <= len(config.claim_sources) <= MOST_SOURCES:
+        raise ConfigError(f"claims: list from 1 to {MOST_SOURCES} sources. One source can have many files.")
     several = len(config.claim_sources) > 1
     for number, claims in enumerate(config.claim_sources, start=1):
         yield f"claims[{number}]" if several else "claims", claims.kind, claims
@@ -155,7 +158,7 @@ def _sources(config: Config) -> Iterator[tuple[str, str, Source]]:
 
 
 def _refuse_too_few_columns(source: SourceTable) -> None:
-    choices = {
+    choices: dict[str, list[tuple[str, ...]]] = {
         "triangle": [("age", "evaluation_date"), ("paid", "incurred", "reported_count", "closed_count")],
         "exposure": [EXPOSURE_COLUMNS],
     }
@@ -198,10 +201,15 @@ def _longest_periods(connection: DuckDBPyConnection, source: SourceTable) -> dic
 def _with_ids_examined(connection: DuckDBPyConnection, source: SourceTable, segments: int) -> SourceTable:
     """List the rows that repeat an id. The earliest is kept, whatever the order of the file."""
     values = [column.name for column in contract(source.kind).columns if column.name in source.found]
+    [(suspects,)] = connection.execute(f"""
+        SELECT count(transaction_id) - count(DISTINCT CASE WHEN transaction_id IS NOT NULL
+            THEN hash(transaction_id) END) FROM {source.table}
+    """).fetchall()
     [(repeats,)] = connection.execute(f"""
         CREATE TABLE repeats_{source.index} AS
         SELECT rowid AS row_id FROM {source.table}
-        WHERE set_aside IS NULL AND transaction_id IS NOT NULL AND hash(transaction_id) IN (
+        WHERE {suspects > 0} AND set_aside IS NULL AND transaction_id IS NOT NULL
+        AND hash(transaction_id) IN (
             SELECT hash(transaction_id) FROM {source.table} GROUP BY ALL HAVING count(*) > 1
         )
         QUALIFY row_number() OVER (

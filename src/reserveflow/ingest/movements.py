@@ -55,7 +55,8 @@ def _transactions(book: Screened) -> list[str]:
     if balances is None:
         return [payments]
     changes = f"""
-        SELECT {_PLACE}, if(sign = 1, dated, replaced), currency, 0, 0, if(sign = 1, case_balance, -case_balance)
+        SELECT {_PLACE}, if(sign = 1, dated, replaced), currency, 0, 0,
+               if(sign = 1, case_balance, -case_balance)
         FROM (
             SELECT *, lead(dated) OVER (PARTITION BY claim, currency ORDER BY dated, sequence, source, row_id)
                 AS replaced
@@ -110,15 +111,12 @@ def define_holdings(book: Screened) -> None:
     book.view(
         "evaluations",
         f"""
-        WITH seen AS (SELECT DISTINCT source, segment, dated FROM snapshots WHERE dated <= valuation()),
-        held AS (
-            FROM seen UNION
-            SELECT source, own.segment, other.dated
-            FROM (SELECT source, segment, min(dated) AS since FROM seen GROUP BY ALL) AS own
-            JOIN (SELECT DISTINCT source, dated FROM seen) AS other USING (source)
-            WHERE other.dated > since AND source IN {sources("closed", "removed")}
-        )
-        SELECT * FROM held
+        WITH seen AS (SELECT DISTINCT source, segment, dated FROM snapshots WHERE dated <= valuation())
+        FROM seen UNION
+        SELECT source, own.segment, other.dated
+        FROM (SELECT source, segment, min(dated) AS since FROM seen GROUP BY ALL) AS own
+        JOIN (SELECT DISTINCT source, dated FROM seen) AS other USING (source)
+        WHERE other.dated > since AND source IN {sources("closed", "removed")}
         """,
     )
     book.view(
@@ -128,7 +126,8 @@ def define_holdings(book: Screened) -> None:
             -- A segment's snapshots may pass from one source to the next, as when a system is replaced.
             SELECT source, segment, dated, coalesce(
                 lead(dated) OVER (PARTITION BY source, segment ORDER BY dated),
-                (SELECT min(dated) FROM evaluations AS later WHERE later.segment = own.segment AND later.dated > own.dated)
+                (SELECT min(dated) FROM evaluations AS later
+                 WHERE later.segment = own.segment AND later.dated > own.dated)
             ) AS next_evaluation
             FROM evaluations AS own
         ), appearances AS (
@@ -160,13 +159,16 @@ def _snapshots() -> list[str]:
 
 
 def _snapshot_counts() -> str:
-    """Rows with the same id and accident date are one claim, which is closed when they all are."""
+    """Rows with the same id and accident date are one claim, which is closed when they all are.
+
+    A claim closes when its snapshot is replaced, and leaves the counts when its payments do.
+    """
     return """
         SELECT source, segment, starts, event.day, event.reported, event.closed
         FROM (
             SELECT source, segment, starts, unnest([
                 {day: dated, reported: 1, closed: closed},
-                {day: if(paid_until <= next_evaluation, paid_until, next_evaluation), reported: 0, closed: 1 - closed},
+                {day: least(paid_until, next_evaluation), reported: 0, closed: 1 - closed},
                 {day: paid_until, reported: -1, closed: -1}
             ]) AS event
             FROM (

@@ -41,7 +41,8 @@ def refuse_long_periods(
             ORDER BY rowid LIMIT 1
         """).fetchall():
             raise DataError(
-                f'{line}: "{source.found[name]}" stands for {first} to {last}, which is not within {place}. {remedy}'
+                f'{line}: "{source.found[name]}" stands for {first} to {last}, '
+                f"which is not within {place}. {remedy}"
             )
 
 

@@ -60,8 +60,8 @@ class Premium:
         if names != ["prior_loss_ratio"] and len(set(labels)) < len(labels):
             absent = [name for name in self.book.config.segments if name not in exposure_columns(self.book)]
             raise DataError(
-                f"{source.inputs[0].location} has no column {', '.join(absent)}, so several segments would each "
-                "get the same premium. Give the exposure by segment, or name the column under `columns`."
+                f"{source.inputs[0].location} has no column {', '.join(absent)}, so several segments would "
+                "each get the same premium. Give the exposure by segment, or name that under `columns`."
             )
         stated = source.longest_periods.get("origin")
         attached = []

@@ -149,17 +149,25 @@ def _lost_money(book: Screened, read: Sequence[Total], triangles: Sequence[Trian
         segment = triangle.segment.rpartition("/")[0] if book.config.large_claims else triangle.segment
         for measure in triangle.cells:
             held[segment, measure] += float(np.nansum(triangle.of(measure).latest))
-    listed = {total.segment for total in read if total.source.kind in ("transactions", "snapshots")}
+    given = {
+        total.segment
+        for total in read
+        if total.source.kind == "triangle" and total.destination == Destination.TRIANGLES
+    }
     for segment, name in list(held):
-        if segment in listed and name == Measure.INCURRED:
+        if name in (Measure.PAID, Measure.CASE):
+            expected.setdefault((segment, name), 0)
+        if segment not in given and name == Measure.INCURRED:
             expected[segment, name] = sum(
                 expected.get((segment, part), 0) for part in (Measure.PAID, Measure.CASE)
             )
-        elif segment in listed and name == Measure.PAID:
+        elif segment not in given and name == Measure.PAID:
             # Where there are no recoveries, the gross measure is not kept apart.
             held.setdefault((segment, Measure.PAID_GROSS), held[segment, name])
     # A triangle's case reserves are what its other two measures, both compared, leave.
-    expected = {key: amount for key, amount in expected.items() if key[0] in listed or key[1] != Measure.CASE}
+    expected = {
+        key: amount for key, amount in expected.items() if key[0] not in given or key[1] != Measure.CASE
+    }
     expected |= _premium(book, triangles, held)
     gaps = {
         key: held.get(key, 0) - amount
@@ -182,7 +190,8 @@ def _premium(book: Screened, triangles: Sequence[Triangle], held: _Sums) -> _Sum
         ended = triangle.current_ages >= triangle.calendar.step
         held[exposure_label(book, triangle), "premium"] += float(np.nansum(triangle.premium[ended]))
     rows = book.rows(f"""
-        SELECT segment, coalesce(sum(converted(premium, currency)), 0)::DOUBLE FROM exposure JOIN axes USING (segment)
+        SELECT segment, coalesce(sum(converted(premium, currency)), 0)::DOUBLE
+        FROM exposure JOIN axes USING (segment)
         WHERE origin_of(starts) BETWEEN first_origin AND last_origin
           AND origin_of(starts) + {book.calendar.step} <= month_of(valuation()) + 1
         GROUP BY ALL

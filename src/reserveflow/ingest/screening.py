@@ -106,7 +106,8 @@ def _sole_currency(connection: DuckDBPyConnection, ledger: Ledger, config: Confi
             f"SELECT currency FROM {kind}_read WHERE set_aside IS NULL AND due" for kind in having
         )
         for (code,) in connection.execute(
-            f"FROM ({rows}) WHERE currency IS NOT NULL GROUP BY currency ORDER BY count(*) DESC, currency LIMIT 1"
+            f"FROM ({rows}) WHERE currency IS NOT NULL GROUP BY currency "
+            "ORDER BY count(*) DESC, currency LIMIT 1"
         ).fetchall():
             return str(code)
     return None
@@ -115,8 +116,7 @@ def _sole_currency(connection: DuckDBPyConnection, ledger: Ledger, config: Confi
 def _rates(connection: DuckDBPyConnection, kinds: list[str], rates_at: date) -> dict[str, Decimal]:
     """Make the table `exchange`: each currency in use, at its last rate on or before `rates_at`."""
     used = " UNION ".join(
-        f"SELECT DISTINCT currency FROM {kind} "
-        f"WHERE {'origin_of(dated) <= month_of(valuation())' if kind == 'exposure' else 'dated <= valuation()'}"
+        f"SELECT DISTINCT currency FROM {kind} WHERE dated <= valuation()"
         for kind in kinds
         if kind != "rates"
     )
@@ -133,7 +133,8 @@ def _rates(connection: DuckDBPyConnection, kinds: list[str], rates_at: date) -> 
     rates = dict(connection.execute("SELECT currency, rate FROM exchange ORDER BY ALL").fetchall())
     if lacking := [code for code, rate in rates.items() if rate is None]:
         faults = connection.execute(
-            "SELECT place(source, source_file, source_line) || ': ' || reason FROM rates_quarantine ORDER BY row_id LIMIT 3"
+            "SELECT place(source, source_file, source_line) || ': ' || reason FROM rates_quarantine "
+            "ORDER BY row_id LIMIT 3"
         ).fetchall()
         problem = (
             f"There is no rate for {', '.join(lacking)} on or before {rates_at}. Add one to `currency.rates`."

@@ -59,7 +59,7 @@ def _of_claims(book: Screened, premium: Premium) -> list[Triangle]:
         settings = book.config.calendar
         window = " in the window of origins" if settings.first_origin or settings.last_origin else ""
         raise NothingToValue(
-            f"No claim{window} is dated on or before {book.valuation}. Check the valuation date and the sources."
+            f"No claim{window} is dated on or before {book.valuation}. Check the valuation date."
         )
     return given + lagged
 

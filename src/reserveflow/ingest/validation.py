@@ -45,20 +45,20 @@ def validate(
 def _write_quarantine(book: Screened, kinds: list[str]) -> None:
     parts = []
     for kind in kinds:
-        segments = [
-            f"segment_{index}"
-            for index in range(len(book.config.segments))
-            if f"segment_{index}" in book.ledger.of_kind(kind)[0].found
-        ]
+        segments = book.ledger.of_kind(kind)[0].segment_columns(len(book.config.segments))
         values = ", ".join(column.name for column in contract(kind).columns)
+        label = f"concat_ws('/', {', '.join(segments)})" if segments else "NULL::VARCHAR"
         parts.append(f"""
-            SELECT source, row_id, file_of(source, source_file) AS file, source_line::BIGINT AS line, rule, reason,
-                   {f"concat_ws('/', {', '.join(segments)})" if segments else "NULL::VARCHAR"} AS segment, {values}
-            FROM {kind}_read JOIN (SELECT source, row_id, rule, reason FROM {kind}_quarantine) USING (source, row_id)
+            SELECT source, row_id, file_of(source, source_file) AS file, source_line::BIGINT AS line,
+                   rule, reason, {label} AS segment, {values}
+            FROM {kind}_read
+            JOIN (SELECT source, row_id, rule, reason FROM {kind}_quarantine) USING (source, row_id)
         """)
     book.connection.execute(f"""
-        COPY (SELECT * EXCLUDE (source, row_id) FROM ({" UNION ALL BY NAME ".join(parts)}) ORDER BY source, row_id)
-        TO {literal(str(book.ledger.quarantine))} (FORMAT parquet)
+        COPY (
+            SELECT * EXCLUDE (source, row_id) FROM ({" UNION ALL BY NAME ".join(parts)})
+            ORDER BY source, row_id
+        ) TO {literal(str(book.ledger.quarantine))} (FORMAT parquet)
     """)
 
 
@@ -98,7 +98,8 @@ def _of_rows(book: Screened, kind: str, share: float) -> Iterator[Finding]:
         name: found
         for name, *found in book.rows(f"""
             SELECT rule, count(*), sum(({_weight(book)})::DECIMAL(38, 6))::DOUBLE,
-                   min_by(place(source, source_file, source_line) || ': ' || reason, (source, row_id), {EXAMPLES})
+                   min_by(place(source, source_file, source_line) || ': ' || reason,
+                          (source, row_id), {EXAMPLES})
             FROM {kind}_quarantine GROUP BY rule
         """)
     }
@@ -155,9 +156,9 @@ def _of_reading(ledger: Ledger) -> Iterator[Finding]:
     for name in dict.fromkeys(name for name, _ in notices):
         alike = [notice for other, notice in notices if other == name]
         message = " ".join(notice.message for notice in alike)
-        yield Finding(
-            Rule(name, Severity.WARNING, message), sum(notice.rows for notice in alike), examples=(message,)
-        )
+        rule, rows = Rule(name, Severity.WARNING, message), sum(notice.rows for notice in alike)
+        # A notice about a file as a whole counts no rows, and is a warning all the same.
+        yield Finding(rule, rows, examples=(message,), share=1)
 
 
 def _refusal(book: Screened, failed: list[Finding], shares: dict[str, tuple[float, float]]) -> str:
@@ -168,8 +169,9 @@ def _refusal(book: Screened, failed: list[Finding], shares: dict[str, tuple[floa
             continue
         count = sum(found.rows for found in broken)
         lines.append(
-            f"{count:,} {'row breaks' if count == 1 else 'rows break'} the {kind} contract: {_percent(rows)} of "
-            f"the rows and {_percent(money)} of the money, where {_percent(broken[0].allowed)} is allowed."
+            f"{count:,} {'row breaks' if count == 1 else 'rows break'} the {kind} contract: "
+            f"{_percent(rows)} of the rows and {_percent(money)} of the money, "
+            f"where {_percent(broken[0].allowed)} is allowed."
         )
         lines += [
             f"  {sentence}"

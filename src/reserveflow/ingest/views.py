@@ -54,8 +54,11 @@ def rows_of(connection: DuckDBPyConnection, source: SourceTable, config: Config)
         derived = {"dated": _evaluation(source, spacing), "last_date": "starts"}
     elif source.kind in ("transactions", "snapshots"):
         derived = _of_claims(source, config)
+    elif source.kind == "rates":
+        derived = {"dated": "date", "last_date": "starts"}
     else:
-        derived = {"dated": "date" if source.kind == "rates" else "starts", "last_date": "starts"}
+        # Every row of the open origin is used, so all are due from its start.
+        derived = {"dated": "first_day(origin_of(starts))", "last_date": "starts"}
     amounts = [f"coalesce(abs({name})::DOUBLE, 0)" for name in MONEY if name in source.found]
     values = [column.name for column in columns if column.name != "transaction_id"]
     derived = {
@@ -114,7 +117,7 @@ def _evaluation(source: SourceTable, spacing: Spacing) -> str:
     months = f"((age + {spacing.age_shift}) * {spacing.age_months})"
     return f"""
         CASE WHEN {months} BETWEEN 1 AND 3600 AND abs({months} - round({months})) < 0.01
-        THEN first_day(month_of(starts) + round({months})::INTEGER) - 1 END
+        THEN month_after(starts, round({months})::INTEGER) - 1 END
     """
 
 

@@ -66,8 +66,8 @@ def triangle_from_cells(cells: LongCells, cumulative: bool, valuation: date, cal
     row_ages = cells.evaluations - cells.origins + 1
     ages = calendar.ages(first, month)
     columns = np.searchsorted(ages, row_ages)
-    on_grid = ages[columns] == row_ages
-    # Old origins that stop short of the valuation make a trapezoid.
+    # Old origins that stop short of the valuation make a trapezoid. Its last age holds from then on.
+    on_grid = (ages[columns] == row_ages) | (row_ages == row_ages.max())
     width = int(columns[on_grid].max(initial=0)) + 1 if cumulative else int(columns.max()) + 1
     shape = (int(rows.max()) + 1, width)
     grids = {}

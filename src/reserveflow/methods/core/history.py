@@ -35,6 +35,8 @@ def with_estimated_openings(triangle: Triangle) -> Triangle:
 def _openings(triangle: Triangle, count: int) -> Floats:
     """What to add to each origin: its expected amount at its first known cell, less what that holds."""
     known = ~np.isnan(triangle.increments)
+    # The first cell of an origin that began before the ledger holds only a part of its increment.
+    known[:count, 0] = False
     increments = np.where(known, triangle.increments, 0.0)
     by_origin, by_age = increments.sum(axis=1), increments.sum(axis=0)
     shares = np.full(len(by_age), 1 / len(by_age))
