@@ -1,0 +1,1 @@
+"""A first `reserving.yaml`, guessed from the user's files."""

@@ -1,0 +1,169 @@
+"""Reading a guessed source in full, to test the guess and to settle what only the values can."""
+
+from dataclasses import dataclass
+from datetime import date
+from itertools import pairwise
+from pathlib import Path
+
+from duckdb import DuckDBPyConnection
+
+from reserveflow.data_contracts.contract import contract
+from reserveflow.ingest.drafting.guess import Guess
+from reserveflow.ingest.reader.load import load_table
+from reserveflow.schemas.errors import ReserveflowError
+from reserveflow.schemas.sources import Source
+from reserveflow.schemas.vocabulary import Grain
+
+_ROWS = "(FROM trial WHERE set_aside IS NULL AND unreadable IS NULL)"
+_GRAINS = {grain.months: grain for grain in Grain}
+
+
+@dataclass(frozen=True)
+class Trial:
+    """What a source's rows show of the book's calendar."""
+
+    rows: int = 0
+    latest: date | None = None
+    grain: Grain | None = None
+    year_end: int | None = None
+    history_from: date | None = None
+
+
+def try_out(
+    connection: DuckDBPyConnection, guess: Guess, segments: list[str], directory: Path, scratch: Path
+) -> Trial:
+    """Load the source as it is guessed, and amend the guess."""
+    if guess.missing:
+        return Trial()
+    settings = {key: value for key, value in guess.settings.items() if key in Source.model_fields}
+    source = Source.model_validate({"path": guess.paths, "columns": guess.columns, **settings})
+    try:
+        loaded = load_table(
+            connection,
+            "trial",
+            source,
+            contract(guess.kind).columns,
+            directory,
+            role=guess.kind,
+            scratch=scratch,
+            segments=segments,
+            segments_required=False,
+        )
+    except ReserveflowError as error:
+        guess.doubts["path"] = str(error)
+        return Trial()
+    guess.doubts |= {notice.rule: notice.message for notice in loaded.notices}
+    for rows, file, line, sentence in connection.execute(
+        "SELECT count(*) OVER (), source_file, source_line, unreadable FROM trial "
+        "WHERE unreadable IS NOT NULL ORDER BY 2, 3 LIMIT 1"
+    ).fetchall():
+        place = f"{loaded.inputs[file].location}, line {line:,}"
+        guess.doubts["path"] = f"{rows:,} of the rows cannot be read. {place}: {sentence}"
+    found = set(loaded.found)
+    rows = sum(file.rows for file in loaded.inputs)
+    if guess.kind == "transactions":
+        return _transactions(connection, guess, found, rows)
+    if guess.kind == "snapshots":
+        return _snapshots(connection, guess, found, rows)
+    return _triangle(connection, guess, found, rows) if guess.kind == "triangle" else Trial(rows)
+
+
+def _holds(connection: DuckDBPyConnection, test: str) -> bool:
+    return bool(connection.execute(f"SELECT {test} FROM {_ROWS}").fetchall()[0][0])
+
+
+def _transactions(connection: DuckDBPyConnection, guess: Guess, found: set[str], rows: int) -> Trial:
+    if "claim_id" not in found and found & {"close_date", "case_balance"}:
+        guess.settings["one_row_per_claim"] = True
+        guess.doubts["one_row_per_claim"] = "There is no claim id, and each row is taken as a whole claim."
+    if "case_balance" in found and "claim_id" in found and _holds(connection, "avg((case_balance < 0)::INT) > 0.1"):
+        guess.columns["case_change"] = name = guess.columns.pop("case_balance")
+        guess.doubts["case_change"] = f'"{name}" is often negative, so it is taken as a movement.'
+    elif "case_balance" in found:
+        guess.doubts["case_balance"] = (
+            f'"{guess.columns["case_balance"]}" is taken as the reserve after each row. '
+            "If it is the movement, call it case_change."
+        )
+    _blanks(connection, guess)
+    _reused_ids(connection, guess, found)
+    [(oldest, first, latest)] = connection.execute(
+        f"SELECT min(accident_date), min(transaction_date), max(transaction_date) FROM {_ROWS}"
+    ).fetchall()
+    starts_late = oldest and first and (first - oldest).days > 730
+    return Trial(rows, latest, history_from=first.replace(day=1) if starts_late else None)
+
+
+def _snapshots(connection: DuckDBPyConnection, guess: Guess, found: set[str], rows: int) -> Trial:
+    # A reserve falls to nothing as a claim is paid. A "reserve" that is never below the paid includes it.
+    covers_paid = "avg((case_balance >= paid - 0.01)::INT) FILTER (paid > 0) > 0.97"
+    if "case_balance" in found and "incurred" not in found and _holds(connection, covers_paid):
+        guess.columns["incurred"] = name = guess.columns.pop("case_balance")
+        guess.doubts.pop("case_balance", None)
+        guess.doubts["incurred"] = f'"{name}" is hardly ever below the paid, so it is taken as incurred.'
+    _blanks(connection, guess)
+    _reused_ids(connection, guess, found)
+    latest, year_end = _evaluations(connection)
+    return Trial(rows, latest, year_end=year_end)
+
+
+def _blanks(connection: DuckDBPyConnection, guess: Guess) -> None:
+    if _holds(connection, "avg((paid IS NULL)::INT) > 0.05"):
+        guess.settings["blank_is_zero"] = True
+        guess.doubts["blank_is_zero"] = f'"{guess.columns["paid"]}" is often blank, which is taken as nothing paid.'
+
+
+def _reused_ids(connection: DuckDBPyConnection, guess: Guess, found: set[str]) -> None:
+    if "claim_id" not in found:
+        return
+    [(share,)] = connection.execute(f"""
+        SELECT avg(differs::INT) FROM (
+            SELECT min(accident_date) <> max(accident_date) AS differs FROM {_ROWS} GROUP BY claim_id
+        )
+    """).fetchall()
+    if share and share > 0.01:
+        guess.settings["reused_claim_ids"] = True
+        guess.doubts["reused_claim_ids"] = (
+            f'{share:.0%} of the values of "{guess.columns["claim_id"]}" have several accident dates, '
+            "and are taken as several claims."
+        )
+
+
+def _evaluations(connection: DuckDBPyConnection) -> tuple[date | None, int | None]:
+    """The latest evaluation, and the year end where all evaluations fall in one month of the year."""
+    days = connection.execute(f"""
+        SELECT DISTINCT last_day(evaluation_date + to_months(greatest(evaluation_date_months - 1, 0)))
+        FROM {_ROWS} WHERE evaluation_date IS NOT NULL
+    """).fetchall()
+    months = {day.month for (day,) in days}
+    year_end = months.pop() if len(days) > 1 and len(months) == 1 else None
+    return max((day for (day,) in days), default=None), year_end
+
+
+def _triangle(connection: DuckDBPyConnection, guess: Guess, found: set[str], rows: int) -> Trial:
+    across = "evaluation_date" if "evaluation_date" in found else "age"
+    measure = next(name for name in ("paid", "reported_count", "closed_count", "incurred") if name in found)
+    series = ", ".join(["origin", *sorted(name for name in found if name.startswith("segment_"))])
+    [(falls,)] = connection.execute(f"""
+        SELECT avg((amount < 0.8 * before)::INT) FILTER (before > 0) FROM (
+            SELECT sum({measure}) AS amount, lag(sum({measure})) OVER (PARTITION BY {series} ORDER BY {across}) AS before
+            FROM {_ROWS} GROUP BY {series}, {across}
+        )
+    """).fetchall()
+    guess.settings["cumulative"] = cumulative = (falls or 0) < 0.15
+    guess.doubts["cumulative"] = (
+        "The cells seldom fall with age, so they are taken as cumulative."
+        if cumulative
+        else "The cells often fall with age, so they are taken as incremental."
+    )
+    origins = connection.execute(f"SELECT DISTINCT origin, origin_months FROM {_ROWS} WHERE origin NOT NULL").fetchall()
+    months = sorted({day.year * 12 + day.month for day, _ in origins})
+    gaps = [later - earlier for earlier, later in pairwise(months)]
+    span = max((length for _, length in origins), default=0) or min(gaps, default=12)
+    grain = _GRAINS.get(span)
+    if across == "evaluation_date":
+        latest, year_end = _evaluations(connection)
+        return Trial(rows, latest, grain, year_end)
+    if grain and _holds(connection, "min(age) = 0 OR (min(age) = 1 AND max(age) <= count(DISTINCT origin) + 5)"):
+        guess.settings["age_unit"] = unit = "halves" if grain is Grain.HALF else f"{grain}s"
+        guess.doubts["age_unit"] = f"The ages count up in ones, and are taken as {unit}."
+    return Trial(rows, grain=grain)
