@@ -19,9 +19,10 @@ import click
 @click.option("--force", is_flag=True, help="Replace the file if it exists.")
 def command(files: tuple[Path, ...], output: Path, force: bool) -> None:
     """Read your claims and premium files, and draft a configuration."""
+    from reserveflow.cli.terminal import printable
     from reserveflow.ingest.drafting.draft import draft
     from reserveflow.ingest.drafting.json_schema import schema_text
-    from reserveflow.ingest.drafting.writing import SCHEMA_FILE, account, as_yaml, printable
+    from reserveflow.ingest.drafting.writing import SCHEMA_FILE, account, as_yaml
     from reserveflow.schemas.errors import ConfigError
 
     if output.exists() and not force:

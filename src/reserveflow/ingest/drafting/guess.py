@@ -49,10 +49,10 @@ def guess_long(sample: Sample) -> Guess | None:
     """The kind whose required columns the file has, or else the kind of claims that it comes nearest to."""
     guesses = {kind: _as_kind(kind, sample) for kind in ("transactions", "snapshots", "triangle", "exposure", "rates")}
     transactions, snapshots, triangle, exposure, rates = guesses.values()
-    if triangle.columns.keys() & {"age", "evaluation_date"} and triangle.columns.keys() & _MEASURES:
-        by_claim = "claim_id" in snapshots.columns
-        if not triangle.missing and not by_claim:
-            return triangle
+    read = {ours for ours, theirs in triangle.columns.items() if theirs}
+    has_cells = read & {"age", "evaluation_date"} and read & _MEASURES and not triangle.missing
+    if has_cells and "claim_id" not in snapshots.columns and transactions.missing:
+        return triangle
     if not snapshots.missing:
         return snapshots
     if "transaction_date" in transactions.missing:
@@ -99,7 +99,10 @@ def _as_kind(kind: str, sample: Sample) -> Guess:
                 guess.doubts[ours] = f'"{name}" is taken as {ours}.'
     # A column that has our name but not our contents would be read unless the draft says otherwise.
     unread = {name_key(column.name) for column in guess.unread if column.distinct}
-    guess.columns |= {ours: None for ours in wanted if ours not in guess.columns and name_key(ours) in unread}
+    optional = [ours for ours in wanted if ours not in (*guess.columns, *guess.missing)]
+    guess.columns |= {ours: None for ours in optional if name_key(ours) in unread}
+    if recovery := guess.columns.get("recovery"):
+        guess.doubts["recovery"] = f'"{recovery}" is taken as positive when money comes back, and is deducted from paid.'
     guess.columns = {ours: guess.columns[ours] for ours in wanted if ours in guess.columns}
     return guess
 

@@ -23,8 +23,8 @@ _KINDS = {
 }
 
 
-def printable(text: str) -> str:
-    """`text` with nothing that could end a comment or act on a terminal."""
+def _on_one_line(text: str) -> str:
+    """`text` with nothing that could end a comment."""
     return "".join(character if character.isprintable() else " " for character in text)
 
 
@@ -38,7 +38,7 @@ def _scalar(value: object) -> str:
 
 def _confirm(doubt: str | None, indent: str = "") -> list[str]:
     lead = f"{indent}# "
-    text = f"CONFIRM: {printable(doubt)}" if doubt else ""
+    text = f"CONFIRM: {_on_one_line(doubt)}" if doubt else ""
     return textwrap.wrap(text, 110, initial_indent=lead, subsequent_indent=lead)
 
 
@@ -109,7 +109,7 @@ def as_yaml(draft: Draft) -> str:
         "output: out",
         "",
         "# The columns whose values are reserved apart."
-        + (printable(f" Others that could be: {', '.join(others[:6])}.") if others else ""),
+        + (_on_one_line(f" Others that could be: {', '.join(others[:6])}.") if others else ""),
         f"segments: {_scalar(draft.segments)}",
         "",
         "calendar:",
