@@ -43,7 +43,9 @@ def drafted(tmp_path, monkeypatch, validator):
 
 
 def test_a_ledger_and_its_premium_are_drafted_into_a_book_that_loads(drafted, tmp_path):
-    premium = "Year,line of business,Written Premium,Earned Premium\n2023,Motor,6000,5000\n2023,Home,950,900\n"
+    premium = (
+        "Year,line of business,Written Premium,Earned Premium\n2023,Motor,6000,5000\n2023,Home,950,900\n"
+    )
     config, said = drafted({"ledger.csv": LEDGER, "premium.csv": premium, "staff.csv": "name\nA\n"})
     assert config.claims.columns == {
         "accident_date": "Date of Loss",
@@ -72,7 +74,12 @@ def test_loss_runs_dated_by_name_are_one_source_of_snapshots(drafted):
 def test_a_wide_incremental_triangle_is_recognised_with_its_age_unit(drafted):
     config, said = drafted({"incurred.csv": "AY,1,2,3\n2021,100,50,10\n2022,110,60,\n2023,120,,\n"})
     claims = config.claims
-    assert (claims.layout, claims.measure, claims.cumulative, claims.age_unit) == ("wide", "incurred", False, "years")
+    assert (claims.layout, claims.measure, claims.cumulative, claims.age_unit) == (
+        "wide",
+        "incurred",
+        False,
+        "years",
+    )
     assert "taken as incremental" in said
 
 
@@ -85,13 +92,17 @@ def test_a_long_triangle_may_have_dates_for_its_development(drafted):
 def test_what_cannot_be_guessed_is_put_to_the_user(drafted):
     _, said = drafted({"a.csv": "accident_date,transaction_date,paid\n01/02/2024,03/04/2024,5\n"})
     assert "Set `date_order`" in said
-    _, said = drafted({"a.csv": "accident_date,transaction_date,Betrag\n2024-02-01,2024-03-01,5\n"}, "--force")
+    _, said = drafted(
+        {"a.csv": "accident_date,transaction_date,Betrag\n2024-02-01,2024-03-01,5\n"}, "--force"
+    )
     assert "No column looks like paid, which is required. Name one, perhaps Betrag." in said
 
 
 def test_odd_names_stay_text_in_the_draft(drafted):
     name = 'paid: #"{x}\x1b[2J'
-    config, said = drafted({"no: #1.csv": f"accident_date\ttransaction_date\t{name}\n2024-02-01\t2024-03-01\t5\n"})
+    config, said = drafted(
+        {"no: #1.csv": f"accident_date\ttransaction_date\t{name}\n2024-02-01\t2024-03-01\t5\n"}
+    )
     assert (config.claims.path, config.claims.columns["paid"]) == ("no: #1.csv", name)
     assert "\x1b" not in said
 
@@ -105,7 +116,11 @@ def test_a_configuration_is_not_replaced_unasked(drafted):
 
 @pytest.mark.parametrize(
     "methods",
-    [["mak"], [{"method": "mack", "prior_loss_ratio": 0.7}], [{"method": "benktander", "prior_loss_ratio": []}]],
+    [
+        ["mak"],
+        [{"method": "mack", "prior_loss_ratio": 0.7}],
+        [{"method": "benktander", "prior_loss_ratio": []}],
+    ],
 )
 def test_the_schema_knows_each_methods_options(validator, methods):
     assert not validator.is_valid({"claims": {"path": "a.csv"}, "methods": methods})
@@ -115,7 +130,11 @@ def test_the_schema_accepts_the_settings_that_the_docs_show(validator):
     pages = sorted((Path(__file__).parents[3] / "docs").rglob("*.md"))
     blocks = [block for page in pages for block in re.findall(r"```yaml\n(.*?)```", page.read_text(), re.S)]
     examples = [json.loads(json.dumps(yaml.safe_load(block), default=str)) for block in blocks]
-    settings = [one for one in examples if isinstance(one, dict) and one.keys() <= validator.schema["properties"].keys()]
+    settings = [
+        one
+        for one in examples
+        if isinstance(one, dict) and one.keys() <= validator.schema["properties"].keys()
+    ]
     assert settings
     for example in settings:
         validator.validate({"claims": {"path": "a.csv"}, **example})

@@ -125,7 +125,7 @@ def test_a_workbook_is_read_below_its_title_from_the_sheet_that_fits(read, tmp_p
 def test_the_sheet_must_be_named_where_several_fit(read, tmp_path):
     gross, net = ([HEADER, ["a", date(2024, 1, 1), paid]] for paid in (10, 7))
     workbook(tmp_path / "claims.xlsx", Gross=gross, Net=net)
-    with pytest.raises(ConfigError, match="Gross, Net. Name one with `sheet`"):
+    with pytest.raises(ConfigError, match=r"Gross, Net\. Name one with `sheet`"):
         read(path="claims.xlsx")
     with pytest.raises(ConfigError, match='no sheet "Nett"'):
         read(path="claims.xlsx", sheet="Nett")

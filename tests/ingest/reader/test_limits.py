@@ -24,9 +24,10 @@ connection.execute("SET threads = 2")
 import openpyxl
 held = int(Path("/proc/self/statm").read_text().split()[5]) * resource.getpagesize()
 resource.setrlimit(resource.RLIMIT_DATA, (held + (200 << 20),) * 2)
+wanted = [Column("paid", Kind.AMOUNT)]
 for name in sys.argv[2:]:
     try:
-        load_table(connection, "t", Source(path=name), [Column("paid", Kind.AMOUNT)], folder, role="x", scratch=folder)
+        load_table(connection, "t", Source(path=name), wanted, folder, role="x", scratch=folder)
     except DataError as error:
         print(error)
 """

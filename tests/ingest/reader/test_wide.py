@@ -29,7 +29,8 @@ def cells(table, across="age", measure="paid"):
         "origin,12,24\n2022,1000,1500.5\n2023,1100,\n",
         ",12,24\n2022,1000,1500.5\n2023,1100\n",
         "Paid losses 2023\n;Months\nAY;12 months;24 months;Total\n2022;1.000;1.500,5;9\n2023;1.100;-;9\n",
-        "Year,Premium,Dev 12,Dev 24\n2022,5000,1000,1500.5\n2023,5000,1100,NA\n\nTotal,,2100,1500.5\nSource: ledger\n",
+        "Year,Premium,Dev 12,Dev 24\n2022,5000,1000,1500.5\n2023,5000,1100,NA\n"
+        "\nTotal,,2100,1500.5\nSource: ledger\n",
     ],
 )
 def test_a_wide_triangle_becomes_a_row_for_each_cell(read, content):
@@ -74,3 +75,8 @@ def test_factors_kept_under_the_triangle_are_not_added_to_it(read):
 def test_a_long_table_is_not_taken_for_a_wide_one(read):
     with pytest.raises(ConfigError, match="remove `layout`"):
         read("origin,age,paid\n2022,12,10\n", TRIANGLE, layout="wide")
+
+
+@pytest.mark.parametrize("header", ["origin,l2,24,36", "origin,#REF!,24,36", "origin,12,two,36"])
+def test_a_column_whose_age_cannot_be_read_is_pointed_out(read, header):
+    assert read(header + "\n2021,1,2,3\n", TRIANGLE, layout="wide").rules == ["column_not_read"]

@@ -61,7 +61,12 @@ def draft(files: Sequence[Path], directory: Path) -> Draft:
             )
         segments = _shared_segments(claims)
         sources = [
-            (guess, try_out(connection, guess, [] if guess.kind == "rates" else segments, directory, Path(folder)))
+            (
+                guess,
+                try_out(
+                    connection, guess, [] if guess.kind == "rates" else segments, directory, Path(folder)
+                ),
+            )
             for guess in guesses
         ]
     return Draft(Path(claims[0].paths[0]).name.partition(".")[0][:100] or "book", segments, sources, left_out)

@@ -33,6 +33,8 @@ class Guess:
 
     @property
     def missing(self) -> list[str]:
+        if self.settings.get("layout") == "wide":
+            return []
         supplied = {*self.columns, self.settings.get("date_from_name")}
         return [one.name for one in contract(self.kind).columns if one.required and one.name not in supplied]
 
@@ -47,7 +49,10 @@ class Guess:
 
 def guess_long(sample: Sample) -> Guess | None:
     """The kind whose required columns the file has, or else the kind of claims that it comes nearest to."""
-    guesses = {kind: _as_kind(kind, sample) for kind in ("transactions", "snapshots", "triangle", "exposure", "rates")}
+    guesses = {
+        kind: _as_kind(kind, sample)
+        for kind in ("transactions", "snapshots", "triangle", "exposure", "rates")
+    }
     transactions, snapshots, triangle, exposure, rates = guesses.values()
     read = {ours for ours, theirs in triangle.columns.items() if theirs}
     has_cells = read & {"age", "evaluation_date"} and read & _MEASURES and not triangle.missing
@@ -58,7 +63,9 @@ def guess_long(sample: Sample) -> Guess | None:
     if "transaction_date" in transactions.missing:
         if snapshots.missing == ["evaluation_date"] and len(dates_in_name(sample.file_names, None)) == 1:
             snapshots.settings["date_from_name"] = "evaluation_date"
-            snapshots.doubts["date_from_name"] = "The date in each file's name is taken as its evaluation date."
+            snapshots.doubts["date_from_name"] = (
+                "The date in each file's name is taken as its evaluation date."
+            )
             return snapshots
         if closed := transactions.columns.get("close_date"):
             transactions.columns["transaction_date"] = closed
@@ -77,8 +84,10 @@ def guess_long(sample: Sample) -> Guess | None:
 def guess_wide(sample: Sample) -> Guess:
     words = words_of(sample.place).split()
     measure = "incurred" if "incurred" in words else "paid"
-    guess = Guess("triangle", [sample.path], sample, {"origin": "origin"}, {"layout": "wide", "measure": measure})
-    guess.doubts["measure"] = f"The cells are taken as {measure}. The choices are {', '.join(sorted(_MEASURES))}."
+    guess = Guess("triangle", [sample.path], sample, {}, {"layout": "wide", "measure": measure})
+    guess.doubts["measure"] = (
+        f"The cells are taken as {measure}. The choices are {', '.join(sorted(_MEASURES))}."
+    )
     return guess
 
 
@@ -92,7 +101,9 @@ def _as_kind(kind: str, sample: Sample) -> Guess:
     for (rank, _), _, ours, name in matches:
         if ours not in guess.columns and name not in guess.columns.values():
             guess.columns[ours] = name
-            rivals = [other for (other_rank, _), other in ranked[ours] if other_rank == rank and other != name]
+            rivals = [
+                other for (other_rank, _), other in ranked[ours] if other_rank == rank and other != name
+            ]
             if rivals and wanted[ours] is not Holds.ANYTHING:
                 guess.doubts[ours] = f'"{name}" is taken as {ours}, rather than {", ".join(rivals[:3])}.'
             elif rank > 1 and wanted[ours] is Holds.NUMBERS:
@@ -102,7 +113,9 @@ def _as_kind(kind: str, sample: Sample) -> Guess:
     optional = [ours for ours in wanted if ours not in (*guess.columns, *guess.missing)]
     guess.columns |= {ours: None for ours in optional if name_key(ours) in unread}
     if recovery := guess.columns.get("recovery"):
-        guess.doubts["recovery"] = f'"{recovery}" is taken as positive when money comes back, and is deducted from paid.'
+        guess.doubts["recovery"] = (
+            f'"{recovery}" is taken as positive when money comes back, and is deducted from paid.'
+        )
     guess.columns = {ours: guess.columns[ours] for ours in wanted if ours in guess.columns}
     return guess
 

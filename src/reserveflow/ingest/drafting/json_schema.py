@@ -3,16 +3,40 @@
 import json
 from typing import Any
 
-from pydantic.json_schema import models_json_schema
+from pydantic.json_schema import GenerateJsonSchema, JsonSchemaValue, models_json_schema
+from pydantic_core import core_schema
 
 from reserveflow.methods.core.registry import all_methods
 from reserveflow.schemas.config import Config, MethodEntry
+from reserveflow.schemas.settings import Settings
+
+_SCALARS = ["string", "number"]
+
+
+class _WithShorthands(GenerateJsonSchema):
+    """A validator that runs first may expand a shorthand, as `tail: 1.03` is, which editors must not flag."""
+
+    def model_schema(self, schema: core_schema.ModelSchema) -> JsonSchemaValue:
+        described = super().model_schema(schema)
+        inherited = Settings.__pydantic_decorators__.model_validators
+        validators = schema["cls"].__pydantic_decorators__.model_validators
+        if any(one.info.mode == "before" and name not in inherited for name, one in validators.items()):
+            described["type"] = ["object", *_SCALARS]
+        return described
+
+    def function_before_schema(self, schema: core_schema.BeforeValidatorFunctionSchema) -> JsonSchemaValue:
+        described = super().function_before_schema(schema)
+        if "properties" in described or "json_schema_input_schema" in schema:
+            return described
+        return {"anyOf": [described, {"type": _SCALARS}]}
 
 
 def config_schema() -> dict[str, Any]:
     methods = all_methods()
     models = [Config, *(method.options for method in methods)]
-    references, document = models_json_schema([(model, "validation") for model in models])
+    references, document = models_json_schema(
+        [(model, "validation") for model in models], schema_generator=_WithShorthands
+    )
     definitions = document["$defs"]
 
     def definition(model: type) -> dict[str, Any]:
@@ -22,6 +46,7 @@ def config_schema() -> dict[str, Any]:
     entry = definitions[MethodEntry.__name__]
     common = dict.fromkeys(entry["properties"], True)
     names = {"enum": [method.name for method in methods]}
+    entry["type"] = "object"
     entry["properties"]["method"] |= names
     entry["allOf"] = [
         {
@@ -36,7 +61,6 @@ def config_schema() -> dict[str, Any]:
     ]
     definitions[MethodEntry.__name__] = {"anyOf": [names, entry]}
     config = definition(Config)
-    config["properties"]["methods"]["anyOf"].append(names)
     return {"$schema": "https://json-schema.org/draft/2020-12/schema", **config, "$defs": definitions}
 
 

@@ -18,7 +18,11 @@ def _all_of(*words: str, but: str = "") -> str:
 
 # For each of our columns, patterns on a name's words, from the surest to the least sure.
 PATTERNS = {
-    "accident_date": [_all_of(_ACCIDENT, "date|dt", but="report|reported"), r"(dol|doi|doa)$", _all_of(_ACCIDENT, but="report|reported")],
+    "accident_date": [
+        _all_of(_ACCIDENT, "date|dt", but="report|reported"),
+        r"(dol|doi|doa)$",
+        _all_of(_ACCIDENT, but="report|reported"),
+    ],
     "report_date": [_all_of("report|reported|notification|notified|notice|rpt|rep|advised")],
     "evaluation_date": [_all_of("evaluation|eval|valuation|valued|val|snapshot|asof|as of|as at|extract")],
     "transaction_date": [
@@ -34,7 +38,10 @@ PATTERNS = {
         _all_of(f"{_ACCIDENT}|underwriting|uw|policy", _PERIOD),
         rf"({_PERIOD}|date)$",
     ],
-    "age": [r"(age|lag|dev|development|maturity|delay)$", _all_of("age|lag|dev|development|maturity", but="claimant|driver")],
+    "age": [
+        r"(age|lag|dev|development|maturity|delay)$",
+        _all_of("age|lag|dev|development|maturity", but="claimant|driver"),
+    ],
     "transaction_id": [_all_of("transaction|trans|txn|trx|movement", _NUMBER)],
     "claim_id": [_all_of("claim|clm", _NUMBER), r"(claim|claimno|claimid|claimref|claimnumber)$"],
     "status": [_all_of("status")],
@@ -57,9 +64,10 @@ PATTERNS = {
     "exposure": [_all_of("exposures?|payroll|policies")],
     "rate": [_all_of("rate|fx")],
     "date": [_all_of("date|month|period")],
-}  # fmt: skip
+}
 SEGMENT = re.compile(
-    r"(line|lob|line of business|class|class of business|reserving class|segment|product|portfolio|company|entity)$"
+    r"(line|lob|line of business|class|class of business|reserving class"
+    r"|segment|product|portfolio|company|entity)$"
 )
 USUAL_NAMES = (*PATTERNS, "claim no", "claim number", "loss date", "date of loss", "amount", "line", "year")
 """Names that mark a row as the header."""

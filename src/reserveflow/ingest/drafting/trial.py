@@ -33,6 +33,9 @@ def try_out(
     connection: DuckDBPyConnection, guess: Guess, segments: list[str], directory: Path, scratch: Path
 ) -> Trial:
     """Load the source as it is guessed, and amend the guess."""
+    if guess.kind == "triangle":
+        guess.settings["cumulative"] = True
+        guess.doubts["cumulative"] = "The cells are taken as cumulative."
     if guess.missing:
         return Trial()
     settings = {key: value for key, value in guess.settings.items() if key in Source.model_fields}
@@ -76,7 +79,11 @@ def _transactions(connection: DuckDBPyConnection, guess: Guess, found: set[str],
     if "claim_id" not in found and found & {"close_date", "case_balance"}:
         guess.settings["one_row_per_claim"] = True
         guess.doubts["one_row_per_claim"] = "There is no claim id, and each row is taken as a whole claim."
-    if "case_balance" in found and "claim_id" in found and _holds(connection, "avg((case_balance < 0)::INT) > 0.1"):
+    if (
+        "case_balance" in found
+        and "claim_id" in found
+        and _holds(connection, "avg((case_balance < 0)::INT) > 0.1")
+    ):
         guess.columns["case_change"] = name = guess.columns.pop("case_balance")
         guess.doubts["case_change"] = f'"{name}" is often negative, so it is taken as a movement.'
     elif "case_balance" in found:
@@ -109,7 +116,9 @@ def _snapshots(connection: DuckDBPyConnection, guess: Guess, found: set[str], ro
 def _blanks(connection: DuckDBPyConnection, guess: Guess) -> None:
     if _holds(connection, "avg((paid IS NULL)::INT) > 0.05"):
         guess.settings["blank_is_zero"] = True
-        guess.doubts["blank_is_zero"] = f'"{guess.columns["paid"]}" is often blank, which is taken as nothing paid.'
+        guess.doubts["blank_is_zero"] = (
+            f'"{guess.columns["paid"]}" is often blank, which is taken as nothing paid.'
+        )
 
 
 def _reused_ids(connection: DuckDBPyConnection, guess: Guess, found: set[str]) -> None:
@@ -145,7 +154,8 @@ def _triangle(connection: DuckDBPyConnection, guess: Guess, found: set[str], row
     series = ", ".join(["origin", *sorted(name for name in found if name.startswith("segment_"))])
     [(falls,)] = connection.execute(f"""
         SELECT avg((amount < 0.8 * before)::INT) FILTER (before > 0) FROM (
-            SELECT sum({measure}) AS amount, lag(sum({measure})) OVER (PARTITION BY {series} ORDER BY {across}) AS before
+            SELECT sum({measure}) AS amount,
+                lag(sum({measure})) OVER (PARTITION BY {series} ORDER BY {across}) AS before
             FROM {_ROWS} GROUP BY {series}, {across}
         )
     """).fetchall()
@@ -155,7 +165,9 @@ def _triangle(connection: DuckDBPyConnection, guess: Guess, found: set[str], row
         if cumulative
         else "The cells often fall with age, so they are taken as incremental."
     )
-    origins = connection.execute(f"SELECT DISTINCT origin, origin_months FROM {_ROWS} WHERE origin NOT NULL").fetchall()
+    origins = connection.execute(
+        f"SELECT DISTINCT origin, origin_months FROM {_ROWS} WHERE origin NOT NULL"
+    ).fetchall()
     months = sorted({day.year * 12 + day.month for day, _ in origins})
     gaps = [later - earlier for earlier, later in pairwise(months)]
     span = max((length for _, length in origins), default=0) or min(gaps, default=12)
@@ -163,7 +175,9 @@ def _triangle(connection: DuckDBPyConnection, guess: Guess, found: set[str], row
     if across == "evaluation_date":
         latest, year_end = _evaluations(connection)
         return Trial(rows, latest, grain, year_end)
-    if grain and _holds(connection, "min(age) = 0 OR (min(age) = 1 AND max(age) <= count(DISTINCT origin) + 5)"):
+    if grain and _holds(
+        connection, "min(age) = 0 OR (min(age) = 1 AND max(age) <= count(DISTINCT origin) + 5)"
+    ):
         guess.settings["age_unit"] = unit = "halves" if grain is Grain.HALF else f"{grain}s"
         guess.doubts["age_unit"] = f"The ages count up in ones, and are taken as {unit}."
     return Trial(rows, grain=grain)

@@ -31,7 +31,11 @@ def _on_one_line(text: str) -> str:
 def _scalar(value: object) -> str:
     if isinstance(value, list):
         return f"[{', '.join(map(_scalar, value))}]"
-    if isinstance(value, str) and re.fullmatch(r"[A-Za-z/][\w ./-]*", value) and yaml.safe_load(value) == value:
+    if (
+        isinstance(value, str)
+        and re.fullmatch(r"[A-Za-z/][\w ./-]*", value)
+        and yaml.safe_load(value) == value
+    ):
         return value
     return json.dumps(value, ensure_ascii=not str(value).isprintable())
 
@@ -91,7 +95,9 @@ def _calendar_doubts(draft: Draft) -> dict[str, str]:
 
 def as_yaml(draft: Draft) -> str:
     trials = [trial for _, trial in draft.claims]
-    grain = max((trial.grain for trial in trials if trial.grain), key=lambda one: one.months, default=Grain.YEAR)
+    grain = max(
+        (trial.grain for trial in trials if trial.grain), key=lambda one: one.months, default=Grain.YEAR
+    )
     year_end = next((trial.year_end for trial in trials if trial.year_end), 12)
     late = next((trial.history_from for trial in trials if trial.history_from), None)
     doubts = _calendar_doubts(draft)
@@ -146,7 +152,9 @@ def account(draft: Draft) -> Iterator[str]:
     doubts = list(_calendar_doubts(draft).values())
     for guess, trial in draft.sources:
         files = guess.paths[0] + (f" and {len(guess.paths) - 1} more" if len(guess.paths) > 1 else "")
-        yield f"{files}: {guess.kind} ({_KINDS[guess.kind]})" + (f", {trial.rows:,} rows" if trial.rows else "")
+        yield f"{files}: {guess.kind} ({_KINDS[guess.kind]})" + (
+            f", {trial.rows:,} rows" if trial.rows else ""
+        )
         yield from (f"  {ours:<18}{theirs}" for ours, theirs in guess.columns.items() if theirs)
         doubts += [*(_missing(guess, ours) for ours in guess.missing), *guess.doubts.values()]
         doubts += [_REPORTING] if guess.kind == "rates" else []

@@ -125,7 +125,7 @@ def date_forms(
     date_order: str | None,
     unread_columns: Callable[[], Sequence[DateColumn]],
 ) -> list[tuple[Form, Notice | None]]:
-    """Each column's form. One that reads two ways follows the rest that we read, or else the file's others."""
+    """Each column's form. One that reads two ways follows the rest we read, or else the file's others."""
 
     def proven(among: Sequence[DateColumn]) -> set[Form]:
         return {order for column in among if (order := column.proven_order)}

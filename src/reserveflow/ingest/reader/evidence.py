@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 @dataclass(frozen=True)
 class Evidence:
-    """Counts of the values that only the first form reads, that only the second does, and that they read differently."""
+    """Counts of the values that only the first form reads, only the second, and both but differently."""
 
     first: int
     second: int

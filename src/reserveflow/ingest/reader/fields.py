@@ -48,7 +48,7 @@ class Binding:
 
     @property
     def anchors(self) -> list[Field]:
-        """The fields that make a row a row of data, and that a totals row leaves blank: as a rule, its dates."""
+        """The fields that a row of data fills and a totals row leaves blank: as a rule, its dates."""
         read = [field for field in self.fields if field.position is not None]
         dates = [field for field in read if field.kind in DATED]
         required = [field for field in dates if field.required]
@@ -59,7 +59,7 @@ class Binding:
 def wanted_columns(
     source: Source, columns: Sequence[Column], segments: Sequence[str], role: str, *, segments_required: bool
 ) -> dict[str, Column]:
-    """Each column under its name in the loaded table, once the source's settings are seen to name no other."""
+    """Each column under its name in the loaded table. The source's settings may name no other."""
     wanted = {column.name: column for column in columns}
     for index, name in enumerate(segments):
         wanted[f"segment_{index}"] = Column(name, Kind.TEXT, segments_required)

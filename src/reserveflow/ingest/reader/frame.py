@@ -42,7 +42,7 @@ def read_frame(
         kept = "FROM small WHERE set_aside IS NULL"
         in_order = "ORDER BY source_file, source_line, rowid"
         fault = connection.execute(
-            f"SELECT source_file, source_line, unreadable {kept} AND unreadable IS NOT NULL {in_order} LIMIT 1"
+            f"SELECT source_file, source_line, unreadable {kept} AND unreadable NOT NULL {in_order} LIMIT 1"
         ).fetchone()
         if fault:
             raise DataError(f"{loaded.inputs[fault[0]].location}, line {fault[1]:,}: {fault[2]}")

@@ -44,7 +44,7 @@ class Header:
 
 
 def find_header(records: Sequence[Record], sought: Sought) -> Header | None:
-    """The first row with the required names, or else the likeliest, for the message that says what it lacks."""
+    """The first row with the required names, or else the likeliest, so as to say what it lacks."""
     required = {name_key(name) for name in sought.required}
     known = required | {name_key(name) for name in sought.optional}
     best = None

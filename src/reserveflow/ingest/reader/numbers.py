@@ -19,9 +19,11 @@ _CODES = "USD|EUR|GBP|CHF|JPY|CAD|AUD|NZD|SEK|NOK|DKK|PLN|CZK|HUF|ZAR|INR|CNY|HK
 _CURRENCY = rf"(?:[A-Z]{{0,2}}\p{{Sc}}|{_CODES}|kr\.?|zł|Kč|Fr\.|Rs\.?)"
 _LOOKALIKES = literal("０１２３４５６７８９．，－−–—’"), literal("0123456789.,----'")
 _EXPONENT = r"(?:[eE][-+]?\d{1,3})?"
+_COMMA_GROUPS = r"(?:,\d{3})+|(?:,\d\d)+,\d{3}"
+_POINT_GROUPS = r"(?:\.\d{3})+"
 WRITTEN_WITH = {
-    ".": rf"[-+]?(?:(?:\d+|[1-9]\d{{0,2}}(?:(?:,\d\d)*,\d{{3}}|(?:,\d{{3}})+|(?:[ ']\d{{3}})+))(?:\.\d*)?|\.\d+){_EXPONENT}",
-    ",": rf"[-+]?(?:(?:\d+|[1-9]\d{{0,2}}(?:(?:\.\d{{3}})+|(?:[ ']\d{{3}})+))(?:,\d*)?|,\d+){_EXPONENT}",
+    mark: rf"[-+]?(?:(?:\d+|[1-9]\d?\d?(?:{groups}|(?:[ ']\d{{3}})+))(?:[{mark}]\d*)?|[{mark}]\d+){_EXPONENT}"
+    for mark, groups in ((".", _COMMA_GROUPS), (",", _POINT_GROUPS))
 }
 """A number with each decimal mark. Separators must part thousands, or lakhs and crores."""
 _PLAIN = r"'-?[\d.,]+'"
@@ -141,7 +143,7 @@ def decimal_marks(
     delimiter: str | None,
     unread_columns: Callable[[], Sequence[NumberColumn]],
 ) -> list[tuple[str, Notice | None]]:
-    """Each column's mark. One that reads two ways follows the rest that we read, or else the file's others."""
+    """Each column's mark. One that reads two ways follows the rest we read, or else the file's others."""
 
     def proven(among: Sequence[NumberColumn]) -> set[str]:
         return {column.proven_mark for column in among if column.proven_mark and not column.evidence.slight}

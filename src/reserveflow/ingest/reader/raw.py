@@ -12,7 +12,7 @@ from reserveflow.ingest.reader.database import literal
 from reserveflow.ingest.reader.files import scratch_file
 
 STORED = "\x1f"
-"""Precedes a fraction that was stored as a number, whose point is a decimal point whatever text around it uses."""
+"""Precedes a fraction that was stored as a number: its point is decimal, whatever mark the text uses."""
 EXCEL_EPOCH = date(1899, 12, 30)
 
 Record = tuple[int, list[str]]

@@ -41,11 +41,11 @@ def refuse_empty_filter(target: Target, source: Source, role: str) -> None:
     if not (source.where or source.where_not):
         return
     [(kept, left_out)] = target.connection.execute(
-        f"SELECT count(*) FILTER (set_aside IS NULL), count(*) FILTER (set_aside = {FILTERED_OUT}) FROM {target.name}"
+        f"SELECT countif(set_aside IS NULL), countif(set_aside = {FILTERED_OUT}) FROM {target.name}"
     ).fetchall()
     if left_out and not kept:
         raise ConfigError(
-            f"{role}: the row filter leaves out all {left_out:,} rows. Check the values under `where` and `where_not`."
+            f"{role}: the row filter leaves out all {left_out:,} rows. Check `where` and `where_not`."
         )
 
 

@@ -23,7 +23,8 @@ def day_in(text: str) -> str:
     """SQL for `text` without its time of day, which a serial number has as a fraction."""
     return rf"""CASE
         WHEN contains({text}, ':') THEN regexp_replace({text}, {literal(TIME)}, '\1')
-        WHEN {text} LIKE '_____.%' OR {text} LIKE '_____,%' THEN regexp_replace({text}, '^(\d{{5}})[.,]\d+$', '\1')
+        WHEN {text} LIKE '_____.%' OR {text} LIKE '_____,%'
+            THEN regexp_replace({text}, '^(\d{{5}})[.,]\d+$', '\1')
         ELSE {text}
     END"""
 
@@ -50,7 +51,7 @@ class Staged:
 
     @property
     def relation(self) -> str:
-        """The rows that hold anything, with `line`, `text_<i>` for each field and `number_<i>` for the numeric."""
+        """The filled rows, with `line`, `text_<i>` for each field and `number_<i>` for a numeric one."""
         line = "" if self.raw.first_line is None else f", rowid + {self.raw.first_line} AS line"
         return f"(SELECT * {line} FROM {STAGED} WHERE NOT skipped)"
 
@@ -87,8 +88,8 @@ class Staged:
         """).fetchall()
         if len(values) > limits.DATE_SPELLINGS:
             raise DataError(
-                f'{self.raw.place}: "{name}" has more than {limits.DATE_SPELLINGS:,} different values, such as '
-                f"{values[0][0][:80]}, so it does not hold dates. Check `columns`."
+                f'{self.raw.place}: "{name}" has more than {limits.DATE_SPELLINGS:,} different values, '
+                f"such as {values[0][0][:80]}, so it does not hold dates. Check `columns`."
             )
         return DateColumn(name, values, self.raw.epoch)
 

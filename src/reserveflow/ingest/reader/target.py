@@ -44,8 +44,8 @@ class Target:
                 if field.ours in ours ^ theirs:
                     has, lacks = (self._first_place, place)[:: 1 if field.ours in ours else -1]
                     raise DataError(
-                        f'{has} has the column "{field.theirs}" and {lacks} does not. The files of one source '
-                        "need the same columns: add it, or list the files as separate sources."
+                        f'{has} has the column "{field.theirs}" and {lacks} does not. The files of one '
+                        "source need the same columns: add it, or list the files as separate sources."
                     )
             return
         self.fields, self._first_place = fields, place

@@ -62,8 +62,8 @@ def _dates(staged: Staged, source: Source, timezone: str, notices: list[Notice])
         staged.connection.execute(
             f"""
             CREATE OR REPLACE TEMP TABLE {days} AS
-            SELECT part[1] AS written, try_cast(part[2] AS DATE) AS day, try_cast(part[3] AS INTEGER) AS months,
-                part[4] AS complaint
+            SELECT part[1] AS written, try_cast(part[2] AS DATE) AS day,
+                try_cast(part[3] AS INTEGER) AS months, part[4] AS complaint
             FROM (SELECT string_split(unnest(string_split(?, '\x1e')), '\x1d') AS part)
             """,
             ["\x1e".join("\x1d".join(entry) for entry in _days(column, form, field.kind))],
@@ -99,8 +99,8 @@ def _numbers(staged: Staged, source: Source, target: Target, notices: list[Notic
     for (index, field), column, (mark, _) in zip(fields.items(), columns, marks, strict=True):
         if len(column.signs) > 1 and not has_currency:
             raise DataError(
-                f'{place}: "{column.name}" has amounts in {" and ".join(column.signs)}, which cannot be added. '
-                "Give each row's currency in a `currency` column."
+                f'{place}: "{column.name}" has amounts in {" and ".join(column.signs)}, which cannot be '
+                "added. Give each row's currency in a `currency` column."
             )
         number, sql_type = f"number_{index}", "DOUBLE" if field.kind is Kind.NUMBER else numbers.AMOUNT
         if field.kind is Kind.AMOUNT and column.longest > 12 and _is_large(staged, number, mark):

@@ -75,8 +75,8 @@ def settle(target: Target, place: str, *, is_wide: bool) -> Iterator[Notice]:
         )
         if suspect == LABELLED and not is_total and "'data'" in groups:
             message = (
-                f"{place}, line {line:,}: rows labelled Total do not sum the others, so they were read as data. "
-                "If they are totals, leave them out with `where_not`."
+                f"{place}, line {line:,}: rows labelled Total do not sum the others, so they were read as "
+                "data. If they are totals, leave them out with `where_not`."
             )
             yield Notice("total_read_as_data", rows, message)
     if TOTALS_ROW in groups and groups[TOTALS_ROW][0] == 1 and not is_wide:

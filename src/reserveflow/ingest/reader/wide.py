@@ -57,10 +57,19 @@ def unpivoted(
     ]
     # A `Total` column and the like stay as labels, which nothing reads.
     table = spooled(place, [*header, *ours], (cell for row in rows for cell in cells_of(*row)), scratch)
-    skipped = [names[index] for index in labels if index > across[0] and re.search(r"\d", names[index])]
-    if not skipped:
+    unheaded = [
+        index
+        for index in labels
+        if index != origin
+        and (across[0] < index < across[-1] or re.search(r"\d|^#|^$", names[index]))
+        and any(re.search(r"\d", cells[index]) for _, cells in rows)
+    ]
+    if not unheaded:
         return table
-    message = f'{place}: the column "{skipped[0]}" is not headed by an age or a date, and was not read.'
+    message = (
+        f'{place}: column {unheaded[0] + 1}, headed "{names[unheaded[0]]}", has figures but no age or date '
+        "above them, so they are not in the triangle. If they should be, correct the heading."
+    )
     return replace(table, notices=(Notice("column_not_read", 0, message),))
 
 

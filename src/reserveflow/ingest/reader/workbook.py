@@ -105,7 +105,7 @@ def _records(sheet: Any, place: str, formulas: Any) -> Iterator[Record]:
             raise DataError(f"{place}: it has more than the limit of {limits.SHEET_ROWS:,} rows.")
         cells = [_cell_text(cell) for cell in row]
         for index, formula in enumerate(sources):
-            # A formula that was never calculated shows as itself, and so is refused rather than taken as blank.
+            # A formula that was never calculated shows as itself, so that it is not taken as blank.
             if formula is not None and row[index].value is None and row[index].data_type == "n":
                 cells[index] = str(getattr(formula, "text", formula))
         while cells and not cells[-1]:
