@@ -3,8 +3,9 @@
     python -m benchmarks.csr [speed | outcomes]
 
 Speed is the bulk effective sample size of the expected total reserve per CPU second, on the paid triangle
-of Gitonga (2015). Compilation is left out on both sides, and warm-up is counted on both. Our time is a
-whole fit, with its diagnostics and prediction; NumPyro's is the sampling alone. It needs the `peers` group.
+of Gitonga (2015). Compilation is left out on both sides, and warm-up is counted on both. The target
+compares sampling with sampling. A whole fit, with the diagnostics and prediction that NumPyro's time does
+not include, is shown too. It needs the `peers` group.
 """
 
 import sys
@@ -17,11 +18,17 @@ from scipy.stats import kstest
 
 from benchmarks.public_data import ABSENT, DATA, schedule_p
 from reserveflow import Triangle, fit
+from reserveflow.methods.csr import SettlementOptions
+from reserveflow.methods.meyers.cumulative import Extension, sample_cumulative
+from reserveflow.methods.meyers.layout import lay_out
+from reserveflow.methods.sampling.chains import Length
 from reserveflow.methods.sampling.convergence import mixing
 from reserveflow.triangles.arrays import Floats
 from tests.papers import paper_triangle
 
 _CHAINS, _WARMUP, _KEPT = 4, 500, 2500
+_COMPARED = ("reserve", "gamma", "logelr")
+_RUNS = 2
 _LEAST_RATIO = 100
 _LARGEST_DISTANCE = 0.096
 
@@ -29,9 +36,21 @@ Traces = dict[str, Floats]
 
 
 def our_sampler(triangle: Triangle) -> Callable[[int], Traces]:
+    options = SettlementOptions()
+    layout, extension = lay_out(triangle, triangle.observed, 10), Extension(gamma_sd=options.gamma_sd)
+
+    def run(seed: int) -> Traces:
+        length = Length(_CHAINS, _WARMUP, _KEPT, thin=1)
+        sample = sample_cumulative(layout, options, extension, np.random.default_rng(seed), length)
+        return {name: {**sample.watched, **sample.parameters}[name].draws for name in _COMPARED}
+
+    return run
+
+
+def our_fit(triangle: Triangle) -> Callable[[int], Traces]:
     def run(seed: int) -> Traces:
         result = fit(triangle, "csr", draws=_CHAINS * _KEPT, chains=_CHAINS, warmup=_WARMUP, seed=seed)
-        return {name: result.details["traces"][name] for name in ("reserve", "gamma", "logelr")}
+        return {name: result.details["traces"][name] for name in _COMPARED}
 
     return run
 
@@ -71,36 +90,41 @@ def nuts_sampler(triangle: Triangle) -> Callable[[int], Traces]:
 
     def run(seed: int) -> Traces:
         chains = [chain(key) for key in jax.random.split(jax.random.PRNGKey(seed), _CHAINS)]
-        return {name: np.array([draws[name] for draws in chains]) for name in ("reserve", "gamma", "logelr")}
+        return {name: np.array([draws[name] for draws in chains]) for name in _COMPARED}
 
     return run
 
 
-def timed(run: Callable[[int], Traces], seed: int) -> tuple[Traces, float]:
+def timed(run: Callable[[int], Traces]) -> tuple[Traces, float]:
+    """The chains of several runs together, and their time."""
     start = time.process_time()
-    return run(seed), time.process_time() - start
+    runs = [run(seed) for seed in range(1, _RUNS + 1)]
+    seconds = time.process_time() - start
+    return {name: np.concatenate([traces[name] for traces in runs]) for name in runs[0]}, seconds
+
+
+def insist_on_agreement(ours: Traces, theirs: Traces) -> None:
+    for name in _COMPARED:
+        error = ours[name].std() * np.sqrt(sum(1 / mixing(side[name]).bulk_ess for side in (ours, theirs)))
+        gap, spread = abs(ours[name].mean() - theirs[name].mean()), ours[name].std() / theirs[name].std()
+        if gap > 4 * error or abs(spread - 1) > 0.1:
+            sys.exit(f"The posteriors of {name} differ: means by {gap:.3g}, deviations {spread:.3g} times.")
 
 
 def speed() -> bool:
     triangle = paper_triangle("gitonga-2015")
-    run = our_sampler(triangle)
-    run(0)
-    (ours, our_seconds), (theirs, their_seconds) = timed(run, 1), timed(nuts_sampler(triangle), 1)
-    sizes = {name: (mixing(ours[name]).bulk_ess, mixing(theirs[name]).bulk_ess) for name in ours}
-    for name, (our_size, their_size) in sizes.items():
-        error = ours[name].std() * np.sqrt(1 / our_size + 1 / their_size)
-        gap, spread = abs(ours[name].mean() - theirs[name].mean()), ours[name].std() / theirs[name].std()
-        if gap > 4 * error or abs(spread - 1) > 0.1:
-            sys.exit(
-                f"The posteriors of {name} differ: means by {gap:.3g}, deviations by {spread:.3g} times."
-            )
-    print(f"CPU seconds: csr {our_seconds:.3f}, NUTS {their_seconds:.1f}. The posteriors agree.")
-    ratios = {}
-    for name, (our_size, their_size) in sizes.items():
-        our_rate, their_rate = our_size / our_seconds, their_size / their_seconds
-        ratios[name] = our_rate / their_rate
-        print(f"{name:8} ESS a second: csr {our_rate:,.0f}, NUTS {their_rate:,.0f}, {ratios[name]:.0f} times")
-    return bool(ratios["reserve"] >= _LEAST_RATIO)
+    our_fit(triangle)(0)
+    samplers = {"NUTS": nuts_sampler, "csr sampling": our_sampler, "csr whole fit": our_fit}
+    runs = {title: timed(prepare(triangle)) for title, prepare in samplers.items()}
+    for traces, _ in runs.values():
+        insist_on_agreement(traces, runs["NUTS"][0])
+    print("The posteriors agree. Effective samples per CPU second:")
+    rates: dict[str, Floats] = {}
+    for title, (traces, seconds) in runs.items():
+        rates[title] = np.array([mixing(traces[name]).bulk_ess / seconds for name in _COMPARED])
+        figures = zip(_COMPARED, rates[title], rates[title] / rates["NUTS"], strict=True)
+        print(f"{title:14}", ", ".join(f"{name} {rate:,.0f} ({ratio:.0f}x)" for name, rate, ratio in figures))
+    return bool(rates["csr sampling"][0] >= _LEAST_RATIO * rates["NUTS"][0])
 
 
 def outcome_percentiles(draws: int) -> Floats:

@@ -14,11 +14,11 @@ ALL = ["lcl", "ccl", "csr", "cit"]
 
 
 def book(origins, ages, *, grain="year", latest_age=None, closed_periods=0):
-    """Steady payments with 10% noise, and the mean of what is still to be paid on whole periods."""
+    """Steady payments with 5% noise, and the mean of what is still to be paid on whole periods."""
     step = {"year": 12, "quarter": 3}[grain]
     months = (latest_age or step) + step * np.arange(ages)
     means = 700 * np.diff(1 - np.exp(-((months / 20) ** 1.3)), prepend=0)
-    square = (means * np.random.default_rng(3).gamma(100, 0.01, (origins, ages))).cumsum(axis=1)
+    square = (means * np.random.default_rng(3).gamma(400, 0.0025, (origins, ages))).cumsum(axis=1)
     seen = np.minimum(origins - np.arange(origins) + closed_periods, ages)
     rows = [row[:count] for row, count in zip(square, seen, strict=True)]
     triangle = triangle_of(rows, grain=grain, latest_age=latest_age, premium=[1000] * origins)

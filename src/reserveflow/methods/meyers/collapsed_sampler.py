@@ -198,6 +198,18 @@ def _move_variances(
 
 
 @compiled
+def _leap(current: float, mean: float, mean_square: float, rng: np.random.Generator) -> tuple[float, float]:
+    """The step to a fresh draw from a logistic law fitted to the warm-up, and the log Hastings correction.
+
+    γ and ρ are nearly normal, so most such leaps are accepted, and each forgets where the chain was.
+    """
+    scale = 0.6 * sqrt(abs(mean_square - mean * mean))
+    share, distance = rng.random(), abs(current - mean) / scale
+    log_density_here = -distance - 2 * log(1 + exp(-distance))
+    return mean + scale * log(share / (1 - share)) - current, log_density_here - log(share * (1 - share))
+
+
+@compiled
 def run_chain(
     cells: Cells, priors: Priors, warmup: int, thin: int, chain: Chain, rng: np.random.Generator
 ) -> None:
@@ -205,7 +217,8 @@ def run_chain(
     work = np.zeros((4, ages))
     # A step's excess over the floor is what moves, so that a step at the floor does not hold up the rest.
     excess, variances, trial, widths = work[0], work[1], work[2], work[3]
-    strides = np.zeros((1, VARIANCE_SCALE + 1))[0]
+    tuning = np.zeros((3, VARIANCE_SCALE + 1))
+    strides, means, mean_squares = tuning[0], tuning[1], tuning[2]
     strides[GAMMA], strides[RHO], strides[VARIANCE_SCALE] = priors.gamma_sd, 0.5, 4.0
     gamma = priors.gamma_mean + priors.gamma_sd * (2 * rng.random() - 1)
     rho = rng.random() - 0.5 if priors.rho_shape else 0.0
@@ -230,6 +243,12 @@ def run_chain(
                 continue
             step = strides[kind] * rng.standard_normal()
             new_gamma, new_rho, first, factor, log_ratio = gamma, rho, ages, 1.0, -inf
+            current, correction = gamma if kind == GAMMA else rho, 0.0
+            if kind != VARIANCE_SCALE and -(warmup // 2) <= sweep < 0:
+                means[kind] += current / (warmup // 2)
+                mean_squares[kind] += current * current / (warmup // 2)
+            elif kind != VARIANCE_SCALE and sweep >= 0:
+                step, correction = _leap(current, means[kind], mean_squares[kind], rng)
             if kind == GAMMA and gamma + step < 1:
                 new_gamma = gamma + step
                 log_ratio = -step * (gamma - priors.gamma_mean + step / 2) / priors.gamma_sd / priors.gamma_sd
@@ -250,7 +269,7 @@ def run_chain(
             accepted = 0.0
             if log_ratio > -inf:
                 found, new_system, new_by_age = integrate(cells, priors, trial, new_gamma, new_rho)
-                if log(rng.random()) < log_ratio + found - likelihood:
+                if log(rng.random()) < log_ratio + correction + found - likelihood:
                     likelihood, system, by_age = found, new_system, new_by_age
                     accepted, gamma, rho = 1.0, new_gamma, new_rho
                     for d in range(ages):

@@ -21,6 +21,8 @@ from reserveflow.triangles.arrays import Flags, Floats
 from reserveflow.triangles.triangle import Triangle
 
 _LONGEST_SIDE = 120
+# The slowest σ usually has ample effective draws in this many sweeps.
+_ENOUGH_UNTHINNED = 8_000
 _MOVES = ("gamma", "rho", "variance_scale", "variance_step", "variance_shift")
 
 
@@ -55,8 +57,9 @@ def project_cumulative(
     triangle: Triangle, options: LevelOptions, extension: Extension, context: Context
 ) -> Projection:
     layout = lay_out(triangle, triangle.values > 0, _LONGEST_SIDE)
-    sampler = partial(_sample, layout, options, extension, context.rng)
-    posterior = run_until_converged(sampler, options, context.draws, thin=2)
+    sampler = partial(sample_cumulative, layout, options, extension, context.rng)
+    thin = 1 if context.draws >= _ENOUGH_UNTHINNED else 2
+    posterior = run_until_converged(sampler, options, context.draws, thin=thin)
 
     def parameters(count: int) -> _Parameters:
         return _Parameters.of(layout, partial(posterior.draws, count=count))
@@ -73,7 +76,7 @@ def project_cumulative(
     return project(layout, posterior, outlook, options, context)
 
 
-def _sample(
+def sample_cumulative(
     layout: Layout, options: LevelOptions, extension: Extension, rng: np.random.Generator, length: Length
 ) -> Sample:
     from reserveflow.methods.meyers.collapsed_sampler import Cells, Chain, Priors, run_chain

@@ -1,5 +1,6 @@
 """Rank-normalised split R-hat and effective sample sizes (Vehtari and others 2021)."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import lru_cache
 
@@ -9,7 +10,7 @@ from scipy.special import ndtri
 from reserveflow.triangles.arrays import Floats
 
 _TAIL = 0.05
-_FIRST_LAGS = 16
+_FIRST_LAGS = 40
 
 
 @dataclass(frozen=True)
@@ -40,44 +41,47 @@ def mixing(chains: Floats) -> Mixing:
 
 def effective_size(chains: Floats) -> float:
     """How many independent draws would estimate the mean as well, by Geyer's initial monotone sequence."""
-    length = chains.shape[1]
-    within, pooled = _variances(chains)
+    centred, within, pooled = _spread(chains)
     if pooled == 0:
         return float(chains.size)
-    centred = chains - chains.mean(axis=1, keepdims=True)
-    # A good sampler forgets its past within a few lags, which are cheaper to take one by one.
-    for lags in (min(_FIRST_LAGS, length), length):
-        correlations = 1 - (within - _autocovariances(centred, lags)) / pooled
-        correlations[0] = 1
-        pairs = correlations[: lags - lags % 2].reshape(-1, 2).sum(axis=1)
-        if (pairs <= 0).any():
-            pairs = pairs[: (pairs <= 0).argmax()]
+    correlations = (1 - (within - covariance) / pooled for covariance in _autocovariances(centred))
+    time, pair, even = -1.0, np.inf, 1.0
+    for odd in correlations:
+        pair = min(pair, even + odd)
+        if pair <= 0:
             break
-    time = 2 * np.minimum.accumulate(pairs).sum() - 1
+        time, even = time + 2 * pair, next(correlations, 0.0)
     return float(chains.size / max(time, 1 / np.log10(chains.size)))
 
 
-def _autocovariances(centred: Floats, lags: int) -> Floats:
+def _autocovariances(centred: Floats) -> Iterator[float]:
+    """From lag one. A good sampler forgets its past within a few lags, which are cheaper one by one."""
     length = centred.shape[1]
-    if lags <= _FIRST_LAGS:
-        sums = [np.einsum("ij,ij", centred[:, lag:], centred[:, : length - lag]) for lag in range(lags)]
-        return np.array(sums) / centred.size
+    for lag in range(1, min(_FIRST_LAGS, length)):
+        yield float(np.einsum("ij,ij", centred[:, lag:], centred[:, :-lag])) / centred.size
     padded = 1 << (2 * length - 1).bit_length()
     spectrum = np.fft.rfft(centred, padded)
     power = (spectrum.real**2 + spectrum.imag**2).sum(axis=0)
-    return np.asarray(np.fft.irfft(power, padded)[:lags] / centred.size)
+    yield from (np.fft.irfft(power, padded)[_FIRST_LAGS:length] / centred.size).tolist()
 
 
-def _variances(chains: Floats) -> tuple[float, float]:
-    """The variance within chains, and that of the posterior once their disagreement is added."""
-    length = chains.shape[1]
-    within = float(chains.var(axis=1, ddof=1).mean())
-    between = float(chains.mean(axis=1).var(ddof=1)) if len(chains) > 1 else 0.0
-    return within, within * (length - 1) / length + between
+def _spread(chains: Floats) -> tuple[Floats, float, float]:
+    """The chains less their means, the variance within them, and that with their disagreement added."""
+    count, length = chains.shape
+    means = chains.sum(axis=1) / length
+    centred, apart = chains - means[:, None], means - means.sum() / count
+    mean_square = float(np.einsum("ij,ij", centred, centred)) / chains.size
+    if mean_square < 1e-20 * float(means @ means):
+        mean_square = 0.0  # Chains that never move, apart from the rounding of their means.
+    return (
+        centred,
+        mean_square * length / (length - 1),
+        mean_square + float(apart @ apart) / max(count - 1, 1),
+    )
 
 
 def _r_hat(chains: Floats) -> float:
-    within, pooled = _variances(chains)
+    _, within, pooled = _spread(chains)
     if within == 0:
         return 1.0 if pooled == 0 else np.inf
     return float(np.sqrt(pooled / within))
