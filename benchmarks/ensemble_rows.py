@@ -17,7 +17,7 @@ from reserveflow.methods.core.method import Context
 from reserveflow.methods.core.plan import plan_fits
 from reserveflow.methods.core.registry import find_method
 from reserveflow.methods.ensemble import EnsembleOptions, project
-from reserveflow.schemas.config import MethodEntry
+from reserveflow.schemas.config import MethodEntry, Simulation
 from reserveflow.schemas.vocabulary import Measure, Status
 from reserveflow.triangles.arrays import Flags, Floats
 
@@ -31,6 +31,7 @@ HEADINGS = (
     "CRPS, geometric",
     "Error",
 )
+_DRAWS = 2000
 _PRIOR_LOSS_RATIO = 0.7
 _LEAST_CRPS = 0.25
 """Amounts are whole thousands, so a smaller score is luck in rounding. It keeps the ratios finite."""
@@ -49,7 +50,7 @@ class Forecasts:
 
 
 def ensemble_draws(triangle: Triangle, calibration: Calibration) -> Floats:
-    context = Context(random_stream(1, triangle.segment, "ensemble"), draws=2000)
+    context = Context(random_stream(1, triangle.segment, "ensemble"), draws=_DRAWS)
     with np.errstate(all="ignore"):
         draws = project(triangle, EnsembleOptions(tail="none"), context, calibration).draws
     assert draws is not None
@@ -91,7 +92,7 @@ def method_forecasts(method: str, measure: Measure, year: int = 1997, cache: Pat
     except ConfigError:
         return Forecasts(means, quantiles)
     for row, book in enumerate(panel):
-        (fit,) = refit(plan, book.triangle, Surroundings())
+        (fit,) = refit(plan, book.triangle, Surroundings(Simulation(draws=_DRAWS)))
         if fit.status is Status.FITTED:
             forecast = forecast_of(fit, book.outcome.target_index, book.outcome.scored)
             case = (fit.triangle.latest - book.triangle.latest)[forecast.origins].sum()

@@ -2,6 +2,7 @@
 
 A fit forecasts the whole way to ultimate. For a shorter horizon its pattern cuts out the part that falls
 inside: with s that share, the process variance is multiplied by s and the parameter variance by s².
+Two origins stay correlated only as far as they pass through the same links within the horizon.
 """
 
 from dataclasses import dataclass
@@ -11,7 +12,7 @@ import numpy as np
 from reserveflow.backtest.scoring import LEVELS, quantiles_of
 from reserveflow.methods.combination.shares import shares_developed, steps_back, support
 from reserveflow.methods.core.distributions import from_moments
-from reserveflow.methods.core.fit import Estimate, Fit
+from reserveflow.methods.core.fit import Fit
 from reserveflow.methods.core.history import with_estimated_openings
 from reserveflow.methods.core.projection import Projection
 from reserveflow.methods.patterns.links import Links
@@ -39,7 +40,8 @@ def forecast_of(fit: Fit, target_index: Ints, scored: Flags) -> Forecast:
     expected, share = (values[origins] for values in _apportion(fit, target_index))
     if fit.estimate.distribution is None:
         return Forecast(origins, expected, share < 1, None, None)
-    quantiles, total = _ranges(fit.estimate, origins, expected, share)
+    overlap = _overlap(fit.triangle.latest_index[origins], target_index[origins], fit.triangle.shape[1] - 1)
+    quantiles, total = _ranges(fit.estimate.projection, origins, expected, share, overlap)
     left_out = known & ~origins & ((fit.reserves != 0) | (fit.estimate.std_error > 0))
     if (share == 1).all() and not left_out.any():
         total = fit.estimate.distribution.quantiles(LEVELS)
@@ -73,15 +75,29 @@ def _developed(fit: Fit) -> Floats:
     return shares_developed(triangle, steps_back(links), support(triangle, links))
 
 
-def _ranges(estimate: Estimate, origins: Flags, expected: Floats, share: Floats) -> tuple[Floats, Floats]:
-    projection = estimate.projection
-    process, parameter = (part[np.ix_(origins, origins)] for part in _covariances(projection))
+def _overlap(start: Ints, target: Ints, last: int) -> Floats:
+    """For each two origins, how much of the links that they had in common is left within the horizon."""
+
+    def common(end: Ints) -> Floats:
+        shared = (np.minimum.outer(end, end) - np.maximum.outer(start, start)).clip(0)
+        return np.asarray(shared / np.sqrt(np.outer(end - start, end - start)))
+
+    return np.asarray(np.minimum(common(target) / common(np.full_like(target, last)), 1))
+
+
+def _ranges(
+    projection: Projection, origins: Flags, expected: Floats, share: Floats, overlap: Floats
+) -> tuple[Floats, Floats]:
+    """The quantiles of each origin and of their total."""
+    process, parameter = _covariances(projection, origins)
     whole = process + parameter
-    part = process * np.sqrt(np.outer(share, share)) + parameter * np.outer(share, share)
+    part = overlap * (process * np.sqrt(np.outer(share, share)) + parameter * np.outer(share, share))
     if projection.draws is not None:
-        kept = np.sqrt(divided(part.diagonal(), whole.diagonal(), whole.diagonal() > 0, otherwise=1.0))
-        draws = expected + kept * (projection.draws[:, origins] - projection.reserve[origins])
-        return quantiles_of(draws), quantiles_of(draws.sum(axis=1))
+        errors = projection.draws[:, origins] - projection.reserve[origins]
+        variances = np.append(whole.diagonal(), whole.sum()), np.append(part.diagonal(), max(part.sum(), 0))
+        kept = np.sqrt(divided(variances[1], variances[0], where=variances[0] > 0, otherwise=1.0))
+        total = expected.sum() + kept[-1] * errors.sum(axis=1)
+        return quantiles_of(expected + kept[:-1] * errors), quantiles_of(total)
 
     def quantiles(mean: float, variance: float) -> Floats:
         return from_moments(mean, np.sqrt(max(variance, 0)), projection.shape).quantiles(LEVELS)
@@ -90,15 +106,18 @@ def _ranges(estimate: Estimate, origins: Flags, expected: Floats, share: Floats)
     return by_origin.reshape(-1, len(LEVELS)), quantiles(expected.sum(), part.sum())
 
 
-def _covariances(projection: Projection) -> tuple[Floats, Floats]:
-    """Process and parameter. From draws only the diagonals are needed, and no split means all process."""
+def _covariances(projection: Projection, origins: Flags) -> tuple[Floats, Floats]:
+    """Process and parameter, of these origins. Draws that are not split count as all process."""
+
+    def of_draws(draws: Floats) -> Floats:
+        centred = draws[:, origins] - draws[:, origins].mean(axis=0)
+        return np.asarray(centred.T @ centred / len(draws))
+
     given = (projection.process_covariance, projection.parameter_covariance)
-    nothing = np.zeros((len(projection.reserve),) * 2)
+    nothing = np.zeros((int(origins.sum()),) * 2)
     if projection.draws is None or any(part is not None for part in given):
-        process, parameter = (nothing if part is None else part for part in given)
+        process, parameter = (nothing if part is None else part[np.ix_(origins, origins)] for part in given)
         return process, parameter
-    whole = projection.draws.var(axis=0)
     if projection.parameter_draws is None:
-        return np.diag(whole), nothing
-    estimation = np.minimum(projection.parameter_draws.var(axis=0), whole)
-    return np.diag(whole - estimation), np.diag(estimation)
+        return of_draws(projection.draws), nothing
+    return of_draws(projection.draws - projection.parameter_draws), of_draws(projection.parameter_draws)

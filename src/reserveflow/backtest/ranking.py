@@ -34,8 +34,10 @@ def standings(totals: pd.DataFrame) -> pd.DataFrame:
     rank = 1 + (merit[:, None] > merit * (1 + 1e-9)).sum(axis=1)
     leader = int(merit.argmin())
     windows = totals.iloc[np.unique(cases, return_index=True)[1]]
-    behind = (scores - scores[:, [leader]])[_apart(windows)]
-    verdicts = [_verdict(gaps[~np.isnan(gaps)], len(names)) for gaps in behind.T]
+    # As a share of the pair's sum, so that one wild outcome cannot drown the rest.
+    gaps, sums = scores - scores[:, [leader]], scores + scores[:, [leader]]
+    behind = divided(gaps, sums, where=sums != 0, otherwise=0.0)[_apart(windows)]
+    verdicts = [_verdict(each[~np.isnan(each)], len(names)) for each in behind.T]
     verdicts[leader] = _leaders_verdict(verdicts[:leader] + verdicts[leader + 1 :])
     return pd.DataFrame(
         {"fit": names, "relative_crps": relative, "rank": rank, "verdict": [each.value for each in verdicts]}
