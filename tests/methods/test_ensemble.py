@@ -202,6 +202,13 @@ def test_a_tiny_first_origin_does_not_multiply_the_rest():
     assert "damped" in found.message
 
 
+def test_a_few_stray_claims_are_not_grossed_up_without_limit():
+    rows = [[0, 0, 0, 100], [0, 0, 0], [0, 0], [0]]
+    found = ensemble(triangle_of(rows, premium=[1, 500, 500, 500]))
+    assert found.reserve < 1_500
+    assert "rests on very little" in found.message
+
+
 def test_one_early_large_payment_is_not_multiplied_up():
     rows = [[1, 500, 1000], [0, 520, 1000], [2, 480, 1000], [0, 500], [300]]
     assert 1_000 < ensemble(triangle_of(rows)).ultimates[-1] < 2_000

@@ -60,14 +60,14 @@ def _apart(windows: pd.DataFrame) -> list[int]:
 
 
 def _verdict(gaps: Floats, fits: int) -> Verdict:
-    """A paired t test, allowing that the leader was chosen as the best of all the fits."""
+    """A paired t test. Any fit might have led, so Bonferroni's allowance is for every ordered pair."""
     if len(gaps) < FEWEST_OUTCOMES:
         return Verdict.TOO_FEW_OUTCOMES
     if gaps.mean() <= 0:
         return Verdict.TOO_CLOSE
     error = gaps.std(ddof=1) / np.sqrt(len(gaps))
     chance = stdtr(len(gaps) - 1, -gaps.mean() / error) if error else 0.0
-    return Verdict.WORSE if chance * fits < SIGNIFICANCE else Verdict.TOO_CLOSE
+    return Verdict.WORSE if chance * fits * (fits - 1) < SIGNIFICANCE else Verdict.TOO_CLOSE
 
 
 def _leaders_verdict(others: list[Verdict]) -> Verdict:

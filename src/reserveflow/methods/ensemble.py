@@ -13,7 +13,7 @@ import numpy as np
 from reserveflow.methods.combination.beyond import beyond_last_age
 from reserveflow.methods.combination.blend import blend
 from reserveflow.methods.combination.calibration import LEARNED, TAIL_ERROR, Calibration
-from reserveflow.methods.combination.conditions import departures, thin_factors
+from reserveflow.methods.combination.conditions import departures, leverage, thin_factors
 from reserveflow.methods.combination.evidence import Evidence
 from reserveflow.methods.combination.shape import GAndH, simulate
 from reserveflow.methods.combination.volumes import Volumes, origin_volumes
@@ -92,6 +92,7 @@ def project(
             *volumes.notes,
             *_extrapolation_notes(triangle, volumes, guessed),
             *beyond.notes,
+            *leverage(paid, incurred, reserve.sum()),
             *departures(paid, incurred, volumes),
         ),
         is_earned=True,

@@ -7,6 +7,7 @@ from reserveflow.methods.combination.volumes import Volumes
 from reserveflow.schemas.vocabulary import Basis, Grain
 
 _ORIGINS = range(6, 11)
+_MOST_LEVERAGE = 5
 
 
 def departures(paid: Evidence, incurred: Evidence | None, volumes: Volumes) -> tuple[str, ...]:
@@ -28,6 +29,16 @@ def departures(paid: Evidence, incurred: Evidence | None, volumes: Volumes) -> t
         f"The range was validated on {_ORIGINS[0]} to {_ORIGINS[-1]} accident years at a year-end, with "
         f"premium, payments and case reserves. This book is outside those conditions: "
         f"{', '.join(name for name, applies in found.items() if applies)}.",
+    )
+
+
+def leverage(paid: Evidence, incurred: Evidence | None, reserve: float) -> tuple[str, ...]:
+    to_date = max(np.nansum(np.abs(side.triangle.latest)) for side in (paid, incurred or paid))
+    if reserve <= _MOST_LEVERAGE * to_date:
+        return ()
+    return (
+        f"The reserve is more than {_MOST_LEVERAGE} times all the claims to date, so it rests on very little. "
+        "Check it, or give a pattern.",
     )
 
 

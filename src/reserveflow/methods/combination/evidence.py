@@ -21,6 +21,8 @@ _SURPRISE = 3.0
 """Deviations from the prior beyond which an origin's own amount counts as noisier than its history."""
 _WITHOUT_PREMIUM = 1.5
 """How much less sure a prior is with no premium behind it."""
+_LEAST_USED_UP = 0.1
+"""A few stray claims can make a pattern say that next to nothing has emerged. This bounds the prior."""
 _UNMEASURED_ERROR = 0.5
 """The relative error of a step of development where no age has two links to measure one."""
 
@@ -137,7 +139,8 @@ class Evidence:
     def _at_neighbours_rate(self, amounts: Floats) -> Floats:
         months, known = self.triangle.origin_months, ~np.isnan(amounts)
         nearness = NEIGHBOUR_DECAY ** (np.abs(months[:, None] - months[known]) / 12)
-        used_up = nearness @ (self.sizes * self.developed)[known]
+        least = _LEAST_USED_UP * (nearness @ (self.sizes * self.triangle.earned)[known])
+        used_up = np.maximum(nearness @ (self.sizes * self.developed)[known], least)
         return self.sizes * divided(nearness @ amounts[known], used_up, where=used_up > 0, otherwise=0.0)
 
     def _step_variances(self, estimates: Floats) -> Floats:
