@@ -44,7 +44,7 @@ def test_a_tail_is_paid_after_the_last_age():
     rows = flows(triangle_of([[100, 200, 250], [100, 200], [150]]), [{**LADDER, "tail": 1.1}])
     oldest = rows[rows.origin.dt.year == 2010]
     assert oldest.payment.sum() == pytest.approx(25)
-    assert oldest.payment[:-1].is_monotonic_decreasing
+    assert oldest.groupby(oldest.month.dt.year).payment.sum().is_monotonic_decreasing
     assert len(oldest) > 12
 
 

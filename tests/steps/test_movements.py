@@ -154,7 +154,7 @@ def test_a_changed_benchmark_file_is_an_assumption(tmp_path):
         "strength": 10,
         "dispersion": 1e5,
     }
-    benchmark = "pattern,age,ldf\nmarket,12,{}\nmarket,24,1.2\nmarket,36,1.02\nmarket,48,1.001\n"
+    benchmark = "pattern,age,ldf\nmarket,12,{}\nmarket,24,1.2\nmarket,36,1.02\nmarket,48,1\n"
     book = Folder(tmp_path, LEDGER, {"b.csv": benchmark.format(2.5)}, methods=[blend])
     book.close(APRIL)
     unchanged = book.close(MAY)

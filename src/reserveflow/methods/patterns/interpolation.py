@@ -2,7 +2,8 @@
 
 The share developed is first divided by the share earned, and age is replaced by the mean age of the
 accidents so far, so that a period that is still open is treated like any other. Between two points
-that rise within (0, 1) the curve is Weibull, a straight line in ln(-ln(1 - share)) against ln(age).
+that rise within (0, 1) it is a monotone cubic in ln(-ln(1 - share)) against ln(age), the scale on which a
+Weibull curve is straight.
 Elsewhere it is a straight line in that share, except that where the share falls while the period is still
 earning, the whole period's share is a straight line in age.
 """
@@ -10,7 +11,7 @@ earning, the whole period's share is a straight line in age.
 import numpy as np
 from numpy.typing import ArrayLike
 
-from reserveflow.triangles.arrays import Floats
+from reserveflow.triangles.arrays import Flags, Floats, Ints
 from reserveflow.triangles.calendar import Calendar
 
 
@@ -49,6 +50,23 @@ def _curve(knots: Floats, shares: Floats, times: Floats) -> Floats:
         return np.asarray(straight)
     left = (np.searchsorted(knots, times) - 1).clip(0, len(knots) - 2)
     hazard = np.log(-np.log1p(-shares))
-    slope = (hazard[left + 1] - hazard[left]) / np.log(knots[left + 1] / knots[left])
-    weibull = -np.expm1(-np.exp(hazard[left] + slope * np.log(times / knots[left])))
-    return np.asarray(np.where(np.isfinite(slope) & (slope > 0), weibull, straight))
+    widths = np.diff(np.log(knots))
+    chords = np.diff(hazard) / widths
+    rises = np.isfinite(chords) & (chords > 0)
+    along = np.log(times / knots[left]) / widths[left]
+    climb = chords[left] * along + _bend(chords, widths, rises, left, along.clip(0, 1))
+    weibull = -np.expm1(-np.exp(hazard[left] + widths[left] * climb))
+    return np.asarray(np.where(rises[left], weibull, straight))
+
+
+def _bend(chords: Floats, widths: Floats, rises: Flags, left: Ints, along: Floats) -> Floats:
+    """The monotone cubic's departure from the chord (Fritsch and Butland 1984).
+
+    Chords alone would have a kink at every known age, which is just where a month's development is read.
+    """
+    before, after = 2 * widths[1:] + widths[:-1], widths[1:] + 2 * widths[:-1]
+    shared = (before + after) / (before / chords[:-1] + after / chords[1:])
+    smooth = rises[:-1] & rises[1:]
+    at_start = np.append(0.0, np.where(smooth, shared - chords[1:], 0.0))
+    at_end = np.append(np.where(smooth, shared - chords[:-1], 0.0), 0.0)
+    return np.asarray(along * (1 - along) * ((1 - along) * at_start[left] - along * at_end[left]))
