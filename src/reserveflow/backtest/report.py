@@ -72,7 +72,7 @@ def _section(contest: Contest, totals: pd.DataFrame, origins: pd.DataFrame) -> _
         contest,
         pp_plots(percentiles),
         [str(age) for age in coverage.columns],
-        {name: [figure(share, ".0%") for share in coverage.loc[name]] for name in with_range},
+        {name: [figure(share, ".0%") for share in coverage.loc[name].to_numpy()] for name in with_range},
     )
 
 

@@ -107,7 +107,7 @@ def gather_evidence(
 
     def evidence(measure: Measure) -> Evidence:
         source = context.inputs.get(f"{measure}_pattern")
-        pattern = source and source.pattern
+        pattern = source.pattern if source else None
         if pattern and not np.array_equal(pattern.ages, triangle.ages):
             pattern = None
         name = options.chosen(measure)

@@ -43,7 +43,7 @@ class Blend:
         alone = np.linalg.norm(gaps, axis=0)
         same_year = self.years[:, None] == self.years
         netted, summed = np.linalg.norm(gaps @ same_year, axis=0), alone @ same_year
-        return alone * divided(netted, summed, where=summed > 0, otherwise=0.0)
+        return np.asarray(alone * divided(netted, summed, where=summed > 0, otherwise=0.0))
 
     def covariances(self, calibration: Calibration) -> dict[str, Floats]:
         """The independent sources of error. The last two move every origin together."""

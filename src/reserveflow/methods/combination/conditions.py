@@ -37,8 +37,8 @@ def leverage(paid: Evidence, incurred: Evidence | None, reserve: float) -> tuple
     if reserve <= _MOST_LEVERAGE * to_date:
         return ()
     return (
-        f"The reserve is more than {_MOST_LEVERAGE} times all the claims to date, so it rests on very little. "
-        "Check it, or give a pattern.",
+        f"The reserve is more than {_MOST_LEVERAGE} times all the claims to date, so it rests on very "
+        "little. Check it, or give a pattern.",
     )
 
 
