@@ -6,19 +6,17 @@ from pathlib import Path
 from prefect import flow
 from prefect.runtime import flow_run
 
+from reserveflow.flows.execution import on_workers
+from reserveflow.flows.opening import run_name
 from reserveflow.schemas.config_file import load_config
 from reserveflow.steps.backtesting import open_backtest
-from reserveflow.steps.workers import reproducible_arithmetic, worker_processes
+from reserveflow.steps.workers import reproducible_arithmetic
 from reserveflow.tasks.backtest import look_back, publish, rewind, score
 from reserveflow.tasks.ledger import ingest
 from reserveflow.triangles.calendar import month_end
 
 
-def _run_name() -> str:
-    return f"{load_config(flow_run.parameters['config']).name} {flow_run.parameters['valuation']}"
-
-
-@flow(name="backtest", flow_run_name=_run_name, persist_result=False)
+@flow(name="backtest", flow_run_name=run_name, persist_result=False)
 def backtest(config: Path, valuation: date, through: date | None = None) -> Path:
     """Refit at `valuation` and before it, and score on the data up to `through`. Returns the folder."""
     settings, day = load_config(config), month_end(valuation)
@@ -27,7 +25,7 @@ def backtest(config: Path, valuation: date, through: date | None = None) -> Path
         hindsight = look_back(run, ledger, through and month_end(through, "end of the outcomes"))
         batches = [past for as_of in hindsight.valuations for past in rewind(run, ledger, hindsight, as_of)]
         fits = len(hindsight.plan.load().fits) * sum(len(past.segments) for past in batches)
-        with worker_processes(settings.execution.workers, fits):
+        with on_workers(settings.execution, fits):
             futures = [score.submit(run, hindsight, past) for past in batches]
             scored = [future.result() for future in futures]
         return publish(run, hindsight, scored)

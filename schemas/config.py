@@ -10,7 +10,7 @@ from pydantic.json_schema import SkipJsonSchema
 from reserveflow.schemas.backtest import Backtest
 from reserveflow.schemas.closing import Cashflows, Risk, Selection
 from reserveflow.schemas.inputs import Claims, Currency, ExposureSource, LargeClaims, Quality
-from reserveflow.schemas.operations import Execution, Lineage
+from reserveflow.schemas.operations import Execution, Lineage, Schedule
 from reserveflow.schemas.settings import Day, Settings
 from reserveflow.schemas.vocabulary import Basis, Grain, Measure
 
@@ -116,6 +116,8 @@ class Config(Settings):
     """How segments combine, and the risk adjustment."""
     execution: Execution = Execution()
     """Where the work is done. It changes no result."""
+    schedule: Schedule = Schedule()
+    """When an unattended close starts, and how long it waits for the month's extract."""
     lineage: Lineage = Lineage()
     """Where lineage events go, beside each run's lineage.jsonl."""
     backtest: Backtest = Backtest()

@@ -11,7 +11,11 @@ from reserveflow.steps.preparing import Book
 from reserveflow.steps.run import Run
 from reserveflow.steps.saved import Saved
 from reserveflow.steps.selecting import Booked
+from reserveflow.store.digest import Digest
+from reserveflow.store.folder import open_store
 from reserveflow.store.manifest import Manifest
+from reserveflow.tasks.artifacts import never_fatal, show_close
+from reserveflow.tasks.events import tell_published
 from reserveflow.tasks.step import say, step
 
 
@@ -33,3 +37,11 @@ def check_outputs(run: Run, results: Results) -> Checked:
 def publish(run: Run, ledger: Ledger, book: Book, checked: Checked) -> Manifest:
     say("Publishing")
     return publishing.publish(run, ledger, book, checked)
+
+
+@step("announce {run.title}")
+def announce(run: Run, published: Manifest) -> None:
+    with never_fatal("the announcement"):
+        digest = Digest(open_store(run.config).run_folder(published.run_id))
+        show_close(digest)
+        tell_published(run, digest)

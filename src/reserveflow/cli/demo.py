@@ -14,14 +14,17 @@ def command(folder: Path) -> None:
     from reserveflow.cli.terminal import progress, show
     from reserveflow.schemas.config_file import load_config
     from reserveflow.simulation.demo import VALUATIONS, write_demo
+    from reserveflow.store.interruption import more_to_come
 
     with progress():
         config, book = write_demo(folder.resolve())
         with prefect_server():
             from reserveflow.flows.month_end import month_end
 
-            run_ids = [month_end(config, valuation) for valuation in VALUATIONS]
-    show_run(load_config(config), run_ids[-1])
+            with more_to_come():
+                month_end(config, VALUATIONS[0])
+            run_id = month_end(config, VALUATIONS[-1])
+    show_run(load_config(config), run_id)
     truth = book.true_unpaid(VALUATIONS[-1]).sum()
     show(f"\nThe book is simulated, so its future is known: what will really be paid is {truth:,.0f}.")
     show(f"Edit {config} and close again with `reserveflow run CONFIG --valuation {VALUATIONS[-1]}`.")

@@ -1,40 +1,78 @@
 """The `reserveflow` command. Each subcommand's module imports what it needs only when it runs."""
 
 import os
+import sys
+import traceback
+from contextlib import suppress
 from importlib import import_module
 from typing import Any
 
 import click
 
 from reserveflow.schemas.errors import ReserveflowError
+from reserveflow.store.interruption import command_begins, has_switched, stopping_on_signals, was_signalled
 
-COMMANDS = ("demo", "check", "run", "backtest", "methods")
+COMMANDS = ("demo", "check", "run", "backfill", "backtest", "serve", "methods")
 
 
 class _Commands(click.Group):
     def list_commands(self, ctx: click.Context) -> list[str]:
         return list(COMMANDS)
 
+    def __call__(self, *args: Any, **kwargs: Any) -> Any:
+        with stopping_on_signals():
+            return super().__call__(*args, **kwargs)
+
     def invoke(self, ctx: click.Context) -> Any:
+        command_begins()
         try:
             return super().invoke(ctx)
-        except BrokenPipeError:
+        except (click.ClickException, click.exceptions.Exit, click.Abort):
             raise
-        except ReserveflowError as error:
-            _fail("\n".join((str(error), *getattr(error, "__notes__", ()))), error.exit_code)
-        except OSError as error:
-            place = f"{os.fsdecode(error.filename)}: " if isinstance(error.filename, str | bytes) else ""
-            _fail(
-                f"{place}{error.strerror or error}. What was published is unchanged.",
-                1,
-            )
+        except BaseException as error:
+            # Rich answers a closed pipe with SystemExit.
+            if isinstance(error, BrokenPipeError | SystemExit) and not has_switched():
+                raise
+            _end(*_explain(error))
 
 
-def _fail(message: str, exit_code: int) -> None:
+def _explain(error: BaseException) -> tuple[str, int]:
+    notes = getattr(error, "__notes__", ())
+    if was_signalled() or isinstance(error, KeyboardInterrupt):
+        return "\n".join(("Interrupted.", *notes)), 1
+    if isinstance(error, BrokenPipeError | SystemExit):
+        return "The output was closed.", 1
+    if isinstance(error, ReserveflowError):
+        return "\n".join((str(error), *notes)), error.exit_code
+    if isinstance(error, OSError):
+        place = f"{os.fsdecode(error.filename)}: " if isinstance(error.filename, str | bytes) else ""
+        unchanged = () if notes or has_switched() else ("What was published is unchanged.",)
+        return " ".join((f"{place}{str(error.strerror or error).rstrip('.')}.", *unchanged, *notes)), 1
+    if os.environ.get("RESERVEFLOW_TRACEBACK"):
+        traceback.print_exception(error)
+    advice = "This was not foreseen. Set RESERVEFLOW_TRACEBACK=1 to see where it happened."
+    return "\n".join((f"{type(error).__name__}: {error}", *notes, advice)), 1
+
+
+def _end(message: str, exit_code: int) -> None:
+    """Any code but 0 promises that what was published is unchanged."""
     from reserveflow.cli.terminal import printable
 
-    click.echo(f"Error: {printable(message, keep_lines=True)}", err=True)
-    raise click.exceptions.Exit(exit_code)
+    heading = "The change is published. After that:" if has_switched() else "Error:"
+    with suppress(OSError):
+        click.echo(f"{heading} {printable(message, keep_lines=True)}", err=True)
+    if has_switched():
+        _abandon_output()
+    raise click.exceptions.Exit(0 if has_switched() else exit_code)
+
+
+def _abandon_output() -> None:
+    """Python would try a closed pipe or a full disk again as it exits, and change the code."""
+    for stream in (sys.stdout, sys.stderr):
+        try:
+            stream.flush()
+        except OSError:
+            os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
 
 
 @click.group(

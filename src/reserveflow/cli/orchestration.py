@@ -30,7 +30,7 @@ def prefect_server() -> Iterator[None]:
         if (url := get_current_settings().api.url) is None:
             server = stack.enter_context(private_server())
             import_module("reserveflow.flows.month_end")
-            _bypass_proxies_on_loopback()
+            os.environ.update(bypassing_proxies_on_loopback())
             stack.enter_context(temporary_settings({PREFECT_API_URL: server.api_url()}))
         else:
             _insist_reachable(url)
@@ -38,9 +38,9 @@ def prefect_server() -> Iterator[None]:
         yield
 
 
-def _bypass_proxies_on_loopback() -> None:
-    for name in ("NO_PROXY", "no_proxy"):
-        os.environ[name] = ",".join(filter(None, (os.environ.get(name), "127.0.0.1")))
+def bypassing_proxies_on_loopback() -> dict[str, str]:
+    listed = os.environ.get("no_proxy") or os.environ.get("NO_PROXY")
+    return dict.fromkeys(("NO_PROXY", "no_proxy"), f"{listed},127.0.0.1" if listed else "127.0.0.1")
 
 
 def _insist_reachable(url: str) -> None:

@@ -2,6 +2,7 @@
 
 import hashlib
 import pickle
+import secrets
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Generic, TypeVar, cast
@@ -29,7 +30,13 @@ class Saved(Generic[Value]):
 def save(value: Value, path: Path) -> Saved[Value]:
     content = pickle.dumps(value, pickle.HIGHEST_PROTOCOL)
     path.parent.mkdir(parents=True, exist_ok=True)
-    with path.open("wb") as file:
-        file.write(hashlib.sha256(content).digest())
-        file.write(content)
+    # Aside and then renamed: a cluster may repeat a task while another is reading its result.
+    aside = path.with_name(f"{path.name}.{secrets.token_hex(4)}")
+    try:
+        with aside.open("wb") as file:
+            file.write(hashlib.sha256(content).digest())
+            file.write(content)
+        aside.replace(path)
+    finally:
+        aside.unlink(missing_ok=True)
     return Saved(path)

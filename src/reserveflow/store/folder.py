@@ -12,6 +12,7 @@ from reserveflow.schemas.config import Config
 from reserveflow.schemas.errors import ConfigError, DataError
 from reserveflow.store.current import Current
 from reserveflow.store.disk import flush, flush_tree
+from reserveflow.store.interruption import point_of_no_return
 from reserveflow.store.manifest import MANIFEST, Manifest
 from reserveflow.store.publication import Event, Publication
 
@@ -77,7 +78,8 @@ class Store:
 
     def record(self, event: Event) -> None:
         """Add to the history, and make `current` agree with it, in one step."""
-        self._switch(self.publication().after(event))
+        with point_of_no_return():
+            self._switch(self.publication().after(event))
 
     def published_files(self, publication: Publication) -> dict[str, Path]:
         """Each path within `current`, and the run's file that belongs there."""
