@@ -347,6 +347,22 @@ schema:
             FROM triangle WHERE dated <= valuation()
             GROUP BY segment, currency, month_of(starts), month_of(dated)
             HAVING greatest(count(paid), count(incurred), count(reported_count), count(closed_count)) > 1
+      - <<: *error
+        name: currency_stops
+        description: Once an origin has an amount to date in a currency, each later cell has one too.
+        dimension: completeness
+        implementation:
+          needs: [currency]
+          remedy: Repeat the amount where nothing moved.
+          query: |
+            WITH cells AS (FROM triangle WHERE cumulative AND dated <= valuation() AND currency IS NOT NULL)
+            SELECT DISTINCT format('The cell of {}, origin {}, at {} has no {}.', segment, starts, dated,
+                                   code) AS finding,
+                   NULL::DOUBLE AS amount
+            FROM (SELECT segment, starts, dated, list(currency) AS present FROM cells GROUP BY ALL)
+            JOIN (SELECT segment, starts, currency AS code, min(dated) AS since FROM cells GROUP BY ALL)
+                USING (segment, starts)
+            WHERE dated > since AND NOT list_contains(present, code)
 
   - name: exposure
     dataGranularityDescription: One row per origin, or per part of one.

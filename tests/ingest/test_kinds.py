@@ -231,3 +231,18 @@ def test_a_wide_triangle_with_totals_is_the_long_one(tmp_path):
     wide = "Year,12,24,36\n2021,10,15,16\n2022,20,31,-\n2023,30,,\nTotal,60,46,16"
     book = checked(tmp_path, wide, "2023-12-31", source={**CUMULATIVE, "layout": "wide"})
     assert book.cells() == [[10, 15, 16], [20, 31], [30]]
+
+
+def test_an_age_0_that_holds_nothing_is_not_taken_for_the_first_evaluation(tmp_path):
+    cells = "origin,age,paid\n2022,0,0\n2022,12,5\n2022,24,9\n2023,0,0\n2023,12,3"
+    with pytest.raises(ConfigError, match="every cell at age 0 is zero"):
+        checked(tmp_path, cells, "2023-12-31", source={**CUMULATIVE, "age_unit": "months"})
+
+
+def test_a_triangles_currencies_are_summed_and_none_may_drop_out(tmp_path):
+    cells = "origin,age,paid,currency\n2022,12,10,USD\n2022,24,1,GBP\n"
+    files = {"rates.csv": "currency,date,rate\nUSD,2023-12-31,0.5"}
+    settings = {"source": CUMULATIVE, "currency": {"reporting": "GBP", "rates": {"path": "rates.csv"}}}
+    assert checked(tmp_path, cells + "2022,24,20,USD", "2023-12-31", files, **settings).cells() == [[5, 11]]
+    with pytest.raises(ContractError, match="at 2023-12-31 has no USD"):
+        checked(tmp_path, cells, "2023-12-31", files, **settings)

@@ -98,3 +98,8 @@ def test_a_trapezoid_of_halves_sums_into_years():
     years = coarsened(halves, Calendar())
     np.testing.assert_array_equal(years.values, [[1, 22], [100, 2200], [5, NAN]])
     assert years.latest.sum() == halves.latest.sum()
+
+
+def test_ages_at_which_no_increment_is_given_have_their_columns():
+    increments = [(2021, 12, 1), (2023, 12, 3)]
+    np.testing.assert_array_equal(values(increments, False), [[1, 1, 1], [0, 0, NAN], [3, NAN, NAN]])

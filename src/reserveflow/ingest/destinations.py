@@ -96,15 +96,12 @@ def _current(book: Screened, kind: str) -> tuple[str, dict[str, str]]:
             "incurred": "latest",
         }
     if kind == "triangle":
-        increments = [source.index for source in book.ledger.of_kind(kind) if not source.claims.cumulative]
         names = ("paid", "incurred", "reported_count", "closed_count")
         lasts = ", ".join(f"max(dated) FILTER ({name} IS NOT NULL) AS last_{name}" for name in names)
         joins = f"""LEFT JOIN (
             SELECT segment, starts, {lasts} FROM triangle WHERE dated <= valuation() GROUP BY ALL
         ) USING (segment, starts)"""
-        return joins, {
-            name: f"source IN {increments} OR month_of(dated) = month_of(last_{name})" for name in names
-        }
+        return joins, {name: f"NOT cumulative OR month_of(dated) = month_of(last_{name})" for name in names}
     if balances := running_balances(book):
         joins = f"""LEFT JOIN (
             SELECT last.source, last.row_id, true AS latest FROM (

@@ -20,13 +20,11 @@ _FILLED = "coalesce(paid, incurred, reported_count, closed_count) IS NOT NULL"
 
 
 def given_triangles(book: Screened) -> Iterator[Triangle]:
-    cumulative = [source.index for source in book.ledger.of_kind("triangle") if source.claims.cumulative]
     # Cells after the valuation only show that the triangle is evaluated in step with it.
     cells = by_segment(
         book,
         f"""
-        SELECT segment, month_of(starts) AS origin, month_of(dated) AS evaluation, span,
-               source IN {cumulative} AS cumulative,
+        SELECT segment, month_of(starts) AS origin, month_of(dated) AS evaluation, span, cumulative,
                coalesce(sum(converted(paid, currency)), sum(paid))::DOUBLE AS paid,
                coalesce(sum(converted(incurred, currency)), sum(incurred))::DOUBLE AS incurred,
                sum(reported_count)::DOUBLE AS reported_count, sum(closed_count)::DOUBLE AS closed_count

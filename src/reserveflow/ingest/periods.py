@@ -66,5 +66,14 @@ def triangle_spacing(
             f'{source.name}: "{source.found["age"]}" in {source.inputs[0].location} runs {shown}..., so its '
             f"unit is unclear. Set `age_unit` to one of {', '.join(_AGE_UNITS)}."
         )
+    amounts = " OR ".join(f"{measure} <> 0" for measure in source.measures)
+    if (
+        from_zero
+        and not connection.execute(f"SELECT 1 {rows} AND age = 0 AND ({amounts}) LIMIT 1").fetchall()
+    ):
+        raise ConfigError(
+            f"{source.name}: every cell at age 0 is zero, so 0 may be the start of the origin or its first "
+            "evaluation. Remove those cells if it is the start, and otherwise count the ages from 1."
+        )
     shift = 0 if not from_zero else float(ages[1]) if len(ages) > 1 else 1
     return Spacing(span, _AGE_UNITS[unit or "months"], shift)

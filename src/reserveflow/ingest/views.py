@@ -50,7 +50,7 @@ def rows_of(connection: DuckDBPyConnection, source: SourceTable, config: Config)
     if source.kind == "triangle":
         spacing = triangle_spacing(connection, source, read["starts"], calendar)
         read["starts"] = f"first_day(period_of({read['starts']}, {spacing.span}))"
-        read["span"] = str(spacing.span)
+        read |= {"span": str(spacing.span), "cumulative": str(source.claims.cumulative)}
         derived = {"dated": _evaluation(source, spacing), "last_date": "starts"}
     elif source.kind in ("transactions", "snapshots"):
         derived = _of_claims(source, config)

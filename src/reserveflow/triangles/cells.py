@@ -68,7 +68,7 @@ def triangle_from_cells(cells: LongCells, cumulative: bool, valuation: date, cal
     columns = np.searchsorted(ages, row_ages)
     # Old origins that stop short of the valuation make a trapezoid. Its last age holds from then on.
     on_grid = (ages[columns] == row_ages) | (row_ages == row_ages.max())
-    width = int(columns[on_grid].max(initial=0)) + 1 if cumulative else int(columns.max()) + 1
+    width = int(columns[on_grid].max(initial=0)) + 1 if cumulative else len(ages)
     shape = (int(rows.max()) + 1, width)
     grids = {}
     for measure, values in cells.measures.items():
