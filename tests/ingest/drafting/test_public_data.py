@@ -10,7 +10,7 @@ from reserveflow.flows.private_server import private_server
 from reserveflow.flows.telemetry import NO_TELEMETRY
 
 pytestmark = pytest.mark.slow
-CHAIN_LADDER = ("# methods: [chain_ladder, mack]", "methods: [chain_ladder]")
+CHAIN_LADDER = ("# methods: [chain_ladder, mack]", "methods: [{method: chain_ladder, measure: paid}]")
 MACK = ("# methods: [chain_ladder, mack]", "methods: [mack]")
 JUNE = ("year_end: 12", "year_end: 6")
 
@@ -65,7 +65,7 @@ def test_the_australian_claims(closed):
 
 
 def test_the_australian_claims_with_every_origin(closed, public_data):
-    late = ("# history_from", "history_from")
+    late = ("# history_from:", "history_from:")
     table = closed(["australian-motor-injury.csv"], "1999-03-31", JUNE, late, CHAIN_LADDER)
     reserves = table("reserves")
     assert str(reserves["origin"].min()) == "1989-07-01"

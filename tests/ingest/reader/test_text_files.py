@@ -133,3 +133,12 @@ def test_the_header_and_the_delimiter_can_be_given(read):
     with pytest.raises(ConfigError, match="set `delimiter`"):
         read(content)
     assert read(content, delimiter="^", header_line=3)["paid"] == [5]
+
+
+@pytest.mark.parametrize("written", [" a", "a ", "a\t", "a\0", "a\xa0", '="a"', '"a "'])
+def test_padding_far_down_a_clean_file_is_trimmed(connection, tmp_path, written):
+    rows = ("a," + "x" * 1000 + "\n") * 1200
+    (tmp_path / "a.csv").write_text(f"claim id,note\n{rows}{written},x\n{rows}", encoding="utf-8")
+    wanted = [Column("claim_id", Kind.TEXT)]
+    load.load_table(connection, "far", Source(path="a.csv"), wanted, tmp_path, role="x", scratch=tmp_path)
+    assert connection.execute("SELECT claim_id, count(*) FROM far GROUP BY ALL").fetchall() == [("a", 2401)]

@@ -33,7 +33,7 @@ class _WithShorthands(GenerateJsonSchema):
 
 def config_schema() -> dict[str, Any]:
     methods = all_methods()
-    models = [Config, *(method.options for method in methods)]
+    models: list[type[Settings]] = [Config, *(method.options for method in methods)]
     references, document = models_json_schema(
         [(model, "validation") for model in models], schema_generator=_WithShorthands
     )

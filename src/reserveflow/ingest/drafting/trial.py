@@ -109,6 +109,7 @@ def _snapshots(connection: DuckDBPyConnection, guess: Guess, found: set[str], ro
         guess.doubts["incurred"] = f'"{name}" is hardly ever below the paid, so it is taken as incurred.'
     _blanks(connection, guess)
     _reused_ids(connection, guess, found)
+    _vanished_claims(connection, guess, found)
     latest, year_end = _evaluations(connection)
     return Trial(rows, latest, year_end=year_end)
 
@@ -134,6 +135,23 @@ def _reused_ids(connection: DuckDBPyConnection, guess: Guess, found: set[str]) -
         guess.doubts["reused_claim_ids"] = (
             f'{share:.0%} of the values of "{guess.columns["claim_id"]}" have several accident dates, '
             "and are taken as several claims."
+        )
+
+
+def _vanished_claims(connection: DuckDBPyConnection, guess: Guess, found: set[str]) -> None:
+    """Runs that drop closed claims lose many. Those that keep them lose only claims struck out or recoded."""
+    if "claim_id" not in found:
+        return
+    claim = "claim_id, accident_date" if "reused_claim_ids" in guess.settings else "claim_id"
+    [(gone, claims)] = connection.execute(f"""
+        SELECT count(*) FILTER (last_seen < (SELECT max(evaluation_date) FROM {_ROWS})), count(*)
+        FROM (SELECT max(evaluation_date) AS last_seen FROM {_ROWS} GROUP BY {claim})
+    """).fetchall()
+    if gone:
+        guess.settings["vanished_claims"] = fate = "removed" if gone < 0.05 * claims else "closed"
+        guess.doubts["vanished_claims"] = (
+            f"{gone:,} of {claims:,} claims are missing from later snapshots, and are taken as {fate}. "
+            "A closed claim keeps what it paid, and a removed one does not."
         )
 
 

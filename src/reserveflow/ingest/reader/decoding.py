@@ -10,7 +10,7 @@ import numpy as np
 
 from reserveflow.ingest.reader import limits
 from reserveflow.ingest.reader.files import BLOCK, scratch_file, signature
-from reserveflow.ingest.reader.raw import Notice
+from reserveflow.ingest.reader.raw import BEYOND_ASCII, Notice
 from reserveflow.schemas.errors import DataError
 
 _MARKS = (
@@ -21,6 +21,7 @@ _MARKS = (
     (codecs.BOM_UTF8, "utf-8"),
 )
 _END_OF_FILE = b"\r\n\x1a"
+_WATCHED = ' \t"\0\x1a_tT'
 
 
 @dataclass(frozen=True)
@@ -28,6 +29,8 @@ class Text:
     path: Path
     lines: int
     """Up to the last that is not empty."""
+    last_seen: dict[str, int]
+    """For some characters that call for care, a line after which they do not occur."""
     notices: tuple[Notice, ...] = ()
 
 
@@ -66,6 +69,7 @@ def _surveyed(path: Path, place: str) -> Text | None:
     """Count the lines; None unless the file is UTF-8 whose lines all end in LF or all in CRLF."""
     decoder = codecs.getincrementaldecoder("utf-8")()
     feeds = returns = open_line = last_filled = 0
+    last_seen = dict.fromkeys(_WATCHED + BEYOND_ASCII, 0)
     try:
         for block in _blocks(path):
             if not block.isascii() or decoder.getstate()[0]:
@@ -86,13 +90,24 @@ def _surveyed(path: Path, place: str) -> Text | None:
                     f"{limits.LINE_BYTES:,} bytes. Check that this is a table of text."
                 )
             open_line = open_line + len(block) if first < 0 else len(block) - block.rfind(b"\n") - 1
+            is_first_block = not last_filled
             feeds += int(np.count_nonzero(is_feed))
+            for character in last_seen:
+                if (at := _last_place(block, character)) >= 0:
+                    # Only the first block has a header, whose characters must be told from the rows'.
+                    last_seen[character] = feeds + 1 - (block.count(b"\n", at) if is_first_block else 0)
             if filled := len(block.rstrip(_END_OF_FILE)):
                 last_filled = feeds - block.count(b"\n", filled) + 1
         decoder.decode(b"", final=True)
     except UnicodeDecodeError:
         return None
-    return Text(path, last_filled) if returns in (0, feeds) else None
+    return Text(path, last_filled, last_seen) if returns in (0, feeds) else None
+
+
+def _last_place(block: bytes, character: str) -> int:
+    if character != BEYOND_ASCII:
+        return block.rfind(character.encode())
+    return -1 if block.isascii() else int(np.flatnonzero(np.frombuffer(block, np.uint8) > 127)[-1])
 
 
 def _likely_encoding(path: Path) -> str:

@@ -75,8 +75,14 @@ def open_delimited(path: Path, place: str, source: Source, sought: Sought, scrat
     rows = text.lines - layout.first_line + 1
     if rows < 1:
         return row_by_row()
+    absent = {character for character, line in text.last_seen.items() if line < layout.first_line}
+    if '"' in absent:
+        absent |= {"\n", layout.delimiter}
     scan = _scan(text.path, layout.delimiter, layout.first_line, named, width)
-    return described(RawTable(place, header, scan, ("VARCHAR",) * width, layout.first_line, rows, row_by_row))
+    types = ("VARCHAR",) * width
+    return described(
+        RawTable(place, header, scan, types, layout.first_line, rows, row_by_row, frozenset(absent))
+    )
 
 
 def _scan(path: Path, delimiter: str, first_line: int, named: int, width: int) -> str:

@@ -84,7 +84,8 @@ def wanted_columns(
 
 def header_marks(source: Source, wanted: Mapping[str, Column]) -> Sought:
     supplied = {*source.constants, source.date_from_name}
-    required, optional = [], [*source.where, *source.where_not]
+    required: list[str] = []
+    optional = [*source.where, *source.where_not]
     for column in wanted.values():
         theirs = source.columns.get(column.name, column.name)
         if theirs and column.name not in supplied:

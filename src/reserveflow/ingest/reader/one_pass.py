@@ -62,13 +62,17 @@ def _select(
         if field.kind in DATED:
             values.append(_date(field, sample, raw, source.date_order, timezone))
         else:
-            values.append(_number(field, mark) if field.kind in NUMERIC else trimmed(field.text))
+            values.append(
+                _number(field, mark, _absent(field, raw))
+                if field.kind in NUMERIC
+                else trimmed(field.text, _absent(field, raw))
+            )
         if field.kind is Kind.PERIOD:
             values.append(f"CASE WHEN NOT {_blank(field)} THEN 0 END")
     unusual = [
         "fault IS NOT NULL",
         " AND ".join(map(_blank, binding.anchors)) or "true",
-        *map(totals.may_be_label, totals.label_cells(raw, binding)),
+        *(totals.may_be_label(cell, raw.absent) for cell in totals.label_cells(raw, binding)),
     ]
     return f"""
         SELECT
@@ -76,6 +80,10 @@ def _select(
             {", ".join(values)}, NULL, NULL, CASE WHEN {binding.filtered_out} THEN {FILTERED_OUT} END
         FROM {raw.scan}
     """
+
+
+def _absent(field: Field, raw: RawTable) -> frozenset[str]:
+    return frozenset() if field.position is None else raw.absent
 
 
 def _blank(field: Field) -> str:
@@ -96,7 +104,7 @@ def _shown_mark(sample: Sequence[str]) -> str | None:
     return None
 
 
-def _number(field: Field, mark: str | None) -> str:
+def _number(field: Field, mark: str | None, absent: frozenset[str]) -> str:
     cell, sql_type = field.cell, AMOUNT if field.kind is Kind.AMOUNT else "DOUBLE"
     if field.sql_type == "DOUBLE" and field.kind is Kind.AMOUNT:
         # A large double is further than a millionth from the decimal that it stands for; its text is not.
@@ -107,7 +115,10 @@ def _number(field: Field, mark: str | None) -> str:
     if is_fractional(field.sql_type):
         mark = "."
     # DuckDB's cast takes 1_000, and a point that may be parting thousands.
-    tests = [f"{text} <> ''", *(f"NOT contains({text}, '{sign}')" for sign in "_." if sign != mark)]
+    tests = [
+        f"{text} <> ''",
+        *(f"NOT contains({text}, '{sign}')" for sign in "_." if sign not in (mark, *absent)),
+    ]
     value = (f"replace({text}, ',', '.')" if mark == "," else text) + f"::{sql_type}"
     if field.kind is Kind.NUMBER:
         value = f"CASE WHEN isfinite({value}) THEN {value} ELSE {_GIVE_UP} END"

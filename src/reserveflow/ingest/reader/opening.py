@@ -7,7 +7,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Generic, TypeVar
 
-from duckdb import DuckDBPyConnection
+from duckdb import DuckDBPyConnection, IOException
 
 from reserveflow.ingest.reader.delimited import open_delimited
 from reserveflow.ingest.reader.files import Part, local_files, parts, sha256, signature, unchanged
@@ -51,7 +51,10 @@ def visit_tables(
         with unchanged(file), TemporaryDirectory(dir=scratch) as folder, ThreadPoolExecutor(1) as hasher:
             for part in parts(file, Path(folder)):
                 digest = hasher.submit(sha256, part.fingerprinted)
-                result = visit(_opened(connection, part, source, sought, Path(folder)), part.names)
+                try:
+                    result = visit(_opened(connection, part, source, sought, Path(folder)), part.names)
+                except IOException as error:
+                    raise OSError(f"{part.location}: {error}") from error
                 visited.append(Visited(part.location, digest.result(), result))
     return visited
 

@@ -13,6 +13,8 @@ from reserveflow.ingest.reader.files import scratch_file
 
 STORED = "\x1f"
 """Precedes a fraction that was stored as a number: its point is decimal, whatever mark the text uses."""
+BEYOND_ASCII = "\x80"
+"""Stands for every character outside ASCII."""
 EXCEL_EPOCH = date(1899, 12, 30)
 
 Record = tuple[int, list[str]]
@@ -42,6 +44,8 @@ class RawTable:
     """How many rows the scan must give for `first_line` to number them rightly."""
     row_by_row: Callable[[], "RawTable"] | None = None
     """A slower reading of the same table, for when the scan fails or gives another number of rows."""
+    absent: frozenset[str] = frozenset()
+    """Characters that no value holds, so that the tests for them can be skipped."""
     delimiter: str | None = None
     epoch: date = EXCEL_EPOCH
     notices: tuple[Notice, ...] = ()

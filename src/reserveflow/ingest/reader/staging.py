@@ -134,7 +134,8 @@ def _staging(raw: RawTable, binding: Binding) -> str:
     tidied, kept, repeats_header = [], [], []
     for index, field in enumerate(binding.fields):
         tidy = f"tidy_{index}"
-        tidied.append(f"{trimmed(field.text, keep_stored=field.kind in NUMERIC)} AS {tidy}")
+        absent = () if field.position is None else raw.absent
+        tidied.append(f"{trimmed(field.text, absent, keep_stored=field.kind in NUMERIC)} AS {tidy}")
         kept.append(f"{tidy if field.kind is Kind.TEXT else without_null_words(tidy)} AS text_{index}")
         if field.kind in NUMERIC:
             kept.append(f"{numbers.bare(f'text_{index}', field.kind)} AS number_{index}")

@@ -4,7 +4,7 @@ A row is a total if a word such as Total stands in place of its dates or its id.
 total, by having no dates or by a segment called Total, is one if its amount is the sum of the others.
 """
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from decimal import Decimal
 
 from reserveflow.ingest.reader.database import literal, quoted
@@ -30,12 +30,12 @@ def label_cells(raw: RawTable, binding: Binding) -> list[str]:
     return [f"c{index}" for index, kind in enumerate(raw.types) if index in positions and kind == "VARCHAR"]
 
 
-def may_be_label(text: str) -> str:
+def may_be_label(text: str, absent: Collection[str] = ()) -> str:
     """SQL for whether `text` is the word Total and no more. It is quick where the answer is no."""
-    return f"""CASE
-        WHEN contains({text}, 'otal') OR contains({text}, 'OTAL') THEN regexp_full_match({text}, {_LABEL})
-        ELSE false
-    END"""
+    hints = [f"contains({text}, '{hint}')" for hint in ("otal", "OTAL") if hint[1] not in absent]
+    if not hints:
+        return "false"
+    return f"CASE WHEN {' OR '.join(hints)} THEN regexp_full_match({text}, {_LABEL}) ELSE false END"
 
 
 def is_word(text: str) -> str:
