@@ -44,8 +44,8 @@ def test_a_tail_is_paid_after_the_last_age():
     rows = flows(triangle_of([[100, 200, 250], [100, 200], [150]]), [{**LADDER, "tail": 1.1}])
     oldest = rows[rows.origin.dt.year == 2010]
     assert oldest.payment.sum() == pytest.approx(25)
-    assert oldest.groupby(oldest.month.dt.year).payment.sum().is_monotonic_decreasing
-    assert len(oldest) > 12
+    yearly = oldest.groupby(oldest.month.dt.year).payment.sum().to_numpy()
+    assert yearly[1:5] / yearly[:4] == pytest.approx([0.5] * 4, abs=0.025), "what is left halves each year"
 
 
 def test_case_left_at_the_last_age_runs_off_evenly_and_is_discounted_from_mid_month():
