@@ -30,7 +30,9 @@ def test_help_imports_nothing_heavy():
 
 def test_methods_lists_every_method_with_its_options():
     listed = call("methods").output
-    assert set(METHOD_NAMES) == set(DESIGNED.split()) <= {line.partition(" ")[0] for line in listed.splitlines()}
+    assert (
+        set(METHOD_NAMES) == set(DESIGNED.split()) <= {line.partition(" ")[0] for line in listed.splitlines()}
+    )
     assert "last_sigma" in listed
     assert "last_sigma: mack, log_linear; default mack" in call("methods", "mack").output
 
@@ -53,7 +55,9 @@ def test_check_reconciles_writes_triangles_and_publishes_nothing(tmp_path):
 
 
 def test_check_exits_with_3_on_a_bad_row_and_keeps_it(tmp_path):
-    book = Folder(tmp_path, with_rows(LEDGER, accident_date="2022-03-01", transaction_date="2022-02-01", paid=5))
+    book = Folder(
+        tmp_path, with_rows(LEDGER, accident_date="2022-03-01", transaction_date="2022-02-01", paid=5)
+    )
     result = call("check", book.config, "--valuation", "2023-05-31")
     kept = book.out / "check" / "quarantine.parquet"
     assert result.exit_code == 3
@@ -67,7 +71,11 @@ def test_check_exits_with_3_on_a_bad_row_and_keeps_it(tmp_path):
     ("text", "valuation", "message"),
     [
         ("claims: {path: claims.csv}\nsegmnets: [line]", "2023-05-31", 'Did you mean "segments"?'),
-        ("claims: {path: claims.csv}\nmethods: [{method: mack, tial: 1.1}]", "2023-05-31", 'Did you mean "tail"?'),
+        (
+            "claims: {path: claims.csv}\nmethods: [{method: mack, tial: 1.1}]",
+            "2023-05-31",
+            'Did you mean "tail"?',
+        ),
         ("claims: {path: claims.csv, kind: triangle}", "2023-05-31", "cumulative"),
         ("claims: {path: claims.csv}\nclaims: {path: other.csv}", "2023-05-31", "given twice"),
         ("claims: [", "2023-05-31", "not valid YAML"),
@@ -76,7 +84,9 @@ def test_check_exits_with_3_on_a_bad_row_and_keeps_it(tmp_path):
         ("claims: {path: claims.csv}", "31/05/2023", "like 2024-12-31"),
     ],
 )
-def test_a_wrong_configuration_or_date_exits_with_2_and_says_how_to_mend_it(tmp_path, command, text, valuation, message):
+def test_a_wrong_configuration_or_date_exits_with_2_and_says_how_to_mend_it(
+    tmp_path, command, text, valuation, message
+):
     (tmp_path / "reserving.yaml").write_text(text)
     result = call(command, tmp_path / "reserving.yaml", "--valuation", valuation)
     assert result.exit_code == 2
