@@ -1,16 +1,17 @@
-"""A run's headline figures, read from its tables, for the terminal and the Prefect UI."""
+"""A run's headline figures, read from its tables, for the terminal, the report and the Prefect UI."""
 
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 
 import pandas as pd
+import pyarrow as pa
 
 from reserveflow.schemas import close_tables, tables
 from reserveflow.schemas.table import Table
 from reserveflow.schemas.vocabulary import Status, Step
 from reserveflow.store.manifest import MANIFEST, Manifest
-from reserveflow.store.parquet import read_table
+from reserveflow.store.parquet import read_parquet, read_table
 
 MONEY = ["paid", "case", "ibnr", "unpaid", "ultimate"]
 LOW, HIGH = 0.05, 0.95
@@ -19,13 +20,20 @@ LOW, HIGH = 0.05, 0.95
 @dataclass(frozen=True)
 class Digest:
     folder: Path
+    staged: Manifest | None = None
+    """The manifest so far of a run that is still writing its folder."""
 
     @cached_property
     def manifest(self) -> Manifest:
-        return Manifest.read(self.folder / MANIFEST)
+        return self.staged or Manifest.read(self.folder / MANIFEST)
+
+    def table(self, table: Table) -> pa.Table:
+        if self.staged:
+            return read_parquet(self.folder / f"{table.name}.parquet")
+        return read_table(self.folder, table)
 
     def frame(self, table: Table) -> pd.DataFrame:
-        frame: pd.DataFrame = read_table(self.folder, table).to_pandas()
+        frame: pd.DataFrame = self.table(table).to_pandas()
         return frame
 
     @cached_property

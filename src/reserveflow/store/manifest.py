@@ -18,6 +18,8 @@ MANIFEST = "manifest.json"
 CONFIGURATION = "reserving.yaml"
 LINEAGE = "lineage.jsonl"
 QUARANTINE = "quarantine.parquet"
+REPORT = "report.html"
+WORKBOOK = "close.xlsx"
 
 
 class Record(BaseModel):
