@@ -8,6 +8,7 @@ from reserveflow.schemas.tables import TOTALS
 from reserveflow.schemas.vocabulary import Step
 from reserveflow.store.digest import HIGH, LOW, MONEY, Digest
 from reserveflow.store.folder import open_store
+from reserveflow.store.manifest import REPORT
 
 MOST_ROWS, _MOST_NOTES = 12, 5
 
@@ -29,6 +30,7 @@ def show_run(config: Config, run_id: str) -> None:
         show(f"\nFits: {counts}. The fits table gives the reasons.")
     show_warnings(zip(digest.warnings["rule"], digest.warnings["message"], strict=True))
     show(f"\nTables: {store.current}\nRun:    {digest.folder}")
+    show(f"Report: {digest.folder / REPORT}")
 
 
 def show_warnings(warnings: Iterable[tuple[str, str]]) -> None:

@@ -17,7 +17,7 @@ from reserveflow.schemas.config import Config
 from reserveflow.store.digest import HIGH, LOW, MONEY, Digest
 from reserveflow.store.manifest import WORKBOOK
 
-_MOST_CLAIMS = 10
+_MOST_CLAIMS = 5
 
 
 def write_report(digest: Digest, config: Config, path: Path) -> None:

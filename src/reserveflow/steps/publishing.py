@@ -8,11 +8,14 @@ import pyarrow.parquet as pq
 
 from reserveflow.ingest.book import Ledger
 from reserveflow.methods.core.plan import FitSpec
+from reserveflow.report.page import write_report
+from reserveflow.report.workbook import write_workbook
 from reserveflow.schemas.tables import TABLES
 from reserveflow.steps.assembling import Checked
 from reserveflow.steps.option_tables import keep_option_tables
 from reserveflow.steps.preparing import Assumptions, Book
 from reserveflow.steps.run import Run
+from reserveflow.store.digest import Digest
 from reserveflow.store.disk import file_sha256
 from reserveflow.store.folder import open_store
 from reserveflow.store.lineage import run_event, send_event, write_event
@@ -21,6 +24,8 @@ from reserveflow.store.manifest import (
     LINEAGE,
     MANIFEST,
     QUARANTINE,
+    REPORT,
+    WORKBOOK,
     FitRecord,
     Input,
     Manifest,
@@ -41,6 +46,9 @@ def stage(run: Run, ledger: Ledger, book: Book, checked: Checked) -> Manifest:
     manifest = run.manifest.model_copy(update={"inputs": Input.all_of(inputs), "fits": fits})
     for name, rows in checked.tables.load().items():
         write_table(folder, TABLES[name], rows, manifest)
+    digest = Digest(folder, manifest)
+    write_report(digest, run.config, folder / REPORT)
+    write_workbook(digest, run.config, folder / WORKBOOK)
     keep_option_tables(plan, assumptions.tables, folder)
     shutil.copyfile(run.workspace / CONFIGURATION, folder / CONFIGURATION)
     shutil.copyfile(run.ledger_folder / QUARANTINE, folder / QUARANTINE)

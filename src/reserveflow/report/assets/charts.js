@@ -5,8 +5,14 @@ const [INK, MUTED, LINE, BLUE, PALE, RISE, FALL] = ["ink", "muted", "line", "blu
   (name) => STYLE.getPropertyValue(`--${name}`).trim(),
 );
 const [LOW, HIGH] = DATA.range;
-const AGE_AXIS = { title: { text: "Age in months" }, rangemode: "tozero" };
 const ORIGIN_AXIS = { type: "category", nticks: 14 };
+
+const titled = (text) => ({ title: { text, font: { size: 12 }, standoff: 8 } });
+
+function ageAxis(rows) {
+  const oldest = rows.reduce((age, row) => Math.max(age, row.age), 0);
+  return { ...titled("Age in months"), rangemode: "tozero", dtick: oldest <= 36 ? 3 : 12 * Math.ceil(oldest / 150) };
+}
 
 function draw(target, traces, { xaxis, yaxis, ...layout }) {
   const axis = { automargin: true, fixedrange: true, gridcolor: LINE, zerolinecolor: "#aab5c1", exponentformat: "B" };
@@ -22,7 +28,7 @@ function draw(target, traces, { xaxis, yaxis, ...layout }) {
       hoverlabel: { namelength: -1 },
       showlegend: false,
       legend: { orientation: "h", x: 0, y: 1, yanchor: "bottom", traceorder: "normal" },
-      xaxis: { ...axis, showgrid: false, ...xaxis },
+      xaxis: { ...axis, showgrid: false, ticklabelstandoff: 4, ...xaxis },
       yaxis: { ...axis, ticklabelstandoff: 6, ...yaxis },
       ...layout,
     },
@@ -62,7 +68,7 @@ function drawWaterfall(target, movements, closing, height) {
     totals: { marker: { color: INK } },
     connector: { line: { color: "#aab5c1", width: 1 } },
   };
-  const cut = { range: [floor, highest + 0.15 * (highest - lowest)], title: { text: "Axis does not start at zero", font: { size: 11 } } };
+  const cut = { range: [floor, highest + 0.15 * (highest - lowest)], ...titled("Axis does not start at zero") };
   return draw(target, [trace], { height, waterfallgap: 0.35, yaxis: isCut ? cut : {} });
 }
 
@@ -74,7 +80,7 @@ function drawByOrigin(target, rows, height) {
 
 function drawPayments(target, rows) {
   const trace = bars("", pluck(rows, "year"), pluck(rows, "payment"), BLUE);
-  return draw(target, [trace], { xaxis: { title: { text: "Year after the valuation" }, type: "category", nticks: 14 } });
+  return draw(target, [trace], { xaxis: { ...titled("Year after the valuation"), type: "category", nticks: 14 } });
 }
 
 function drawEmergence(target, rows) {
@@ -108,7 +114,7 @@ function drawDistribution(target, quantiles, booked) {
     shapes: [upright(booked, RISE)],
     annotations: [{ ...label, text: `<b>Booked ${brief(booked)}</b>` }],
     xaxis: { zeroline: false },
-    yaxis: { tickformat: ".0%", title: { text: "Chance" } },
+    yaxis: { tickformat: ".0%", ...titled("Chance") },
   });
 }
 
@@ -135,7 +141,7 @@ function drawForest(target, rows, booked, title, rowHeight) {
     height: rowHeight * (rows.length + 1) + below,
     margin: { t: rowHeight, r: 16, b: below, l: 16 },
     shapes: booked == null ? [] : [upright(booked, RISE, "dot")],
-    xaxis: { showgrid: true, automargin: false, title: { text: title, standoff: 6 } },
+    xaxis: { showgrid: true, automargin: false, nticks: 7, tickangle: 0, ...titled(title) },
     yaxis: { visible: false, range: [rows.length - 0.5, -0.5] },
   });
 }
@@ -146,7 +152,7 @@ function drawWeights(target, rows) {
   const traces = names.map((name) => {
     const own = where(rows, "name", name);
     const x = own.map((row) => literal(originLabel(row.index ?? "All")));
-    return bars(literal(spoken(name.replace(/^weight_/, ""))), x, pluck(own, "value"), undefined, share);
+    return bars(literal(name.replace(/^weight_/, "")), x, pluck(own, "value"), undefined, share);
   });
   return draw(target, traces, {
     height: 270, barmode: isBlend ? "stack" : "group", showlegend: true, xaxis: ORIGIN_AXIS, yaxis: { tickformat: ".0%" },
@@ -167,7 +173,7 @@ function drawDevelopment(target, cells) {
       marker: { size: own.length > 1 ? 4 : 8 },
     };
   });
-  return draw(target, traces, { xaxis: AGE_AXIS, yaxis: { rangemode: "tozero" } });
+  return draw(target, traces, { xaxis: ageAxis(cells), yaxis: { rangemode: "tozero" } });
 }
 
 function drawPatterns(target, factors, chosen) {
@@ -182,5 +188,5 @@ function drawPatterns(target, factors, chosen) {
       line: fit === chosen ? { color: INK, width: 2.5 } : { color: "#c3ccd6", width: 1 },
     };
   });
-  return draw(target, traces, { xaxis: AGE_AXIS, yaxis: { tickformat: ".0%", hoverformat: ".1%", rangemode: "tozero" } });
+  return draw(target, traces, { xaxis: ageAxis(factors), yaxis: { tickformat: ".0%", hoverformat: ".1%", rangemode: "tozero" } });
 }

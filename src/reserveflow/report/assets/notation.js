@@ -2,7 +2,7 @@
 
 function numbers(options) {
   const format = new Intl.NumberFormat("en-US", { roundingMode: "halfEven", signDisplay: "negative", ...options });
-  return (value) => (value == null ? "" : format.format(value).replace("-", "−"));
+  return (value) => (value == null ? "" : format.format(value).replace("-", "−").replace("K", "k"));
 }
 
 const fixed = (digits, options) => numbers({ minimumFractionDigits: digits, maximumFractionDigits: digits, ...options });
@@ -10,8 +10,8 @@ const money = fixed(DATA.decimals);
 const count = fixed(0);
 const share = fixed(1, { style: "percent" });
 const factor = fixed(3);
-const brief = numbers({ notation: "compact", maximumSignificantDigits: 4 });
-const briefChange = numbers({ notation: "compact", maximumSignificantDigits: 3, signDisplay: "exceptZero" });
+const brief = numbers({ notation: "compact", minimumSignificantDigits: 4, maximumSignificantDigits: 4 });
+const briefChange = numbers({ notation: "compact", minimumSignificantDigits: 3, maximumSignificantDigits: 3, signDisplay: "exceptZero" });
 
 const spoken = (name) => name[0].toUpperCase() + name.slice(1).replaceAll("_", " ");
 const originLabel = (origin) => DATA.originLabels[origin] ?? origin;

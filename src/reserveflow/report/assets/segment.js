@@ -83,7 +83,7 @@ function showMethods(card, segment) {
 
 function showDistribution(card, { ranges, reserves }) {
   const [low, high] = [LOW, HIGH].map((probability) => money(where(ranges, "probability", probability)[0].unpaid));
-  card.frame.querySelector(".note").append(` It runs from ${low} to ${high}, with the spread of ${ranges[0].fit}.`);
+  card.frame.querySelector(".note").append(` That is ${low} to ${high}. Spread from: ${ranges[0].fit}.`);
   return drawDistribution(card.chart(), ranges, sum(reserves, "unpaid"));
 }
 
