@@ -7,6 +7,8 @@ import reserveflow
 from benchmarks.public_data import schedule_p
 from tests.books import checked
 
+pytestmark = pytest.mark.slow
+
 
 def cents(amount):
     return pytest.approx(amount, abs=0.005, rel=0)
@@ -43,7 +45,6 @@ def test_australian_origins_older_than_the_ledger_have_unknown_cells(public_data
     assert "book.opening_balances" not in book.warnings
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize(
     ("valuation", "line", "paid", "reported"),
     [
@@ -76,7 +77,6 @@ def test_loss_runs_give_their_control_totals(public_data, tmp_path, valuation, r
     assert book.went()["triangles"] == (rows, cents(paid))
 
 
-@pytest.mark.slow
 def test_schedule_p_gives_its_control_totals_and_the_triangles_of_the_python_api(public_data, tmp_path):
     source = {"path": str(public_data / "schedule-p-losses.csv"), "kind": "triangle", "cumulative": True}
     exposure = {"path": str(public_data / "schedule-p-premium.csv")}
