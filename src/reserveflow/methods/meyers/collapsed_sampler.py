@@ -148,7 +148,8 @@ def _draw_effects(
 def _sums_of_squares(cells: Cells, levels: Floats, beta: Floats, gamma: float, rho: float) -> Floats:
     """Of each age's innovations."""
     work = np.zeros((2, len(beta)))
-    squares, innovations = work[0], work[1]
+    squares: Floats = work[0]
+    innovations = work[1]
     log_speed = log(1 - gamma)
     for w in range(len(levels)):
         speed = exp(log_speed * cells.years[w])

@@ -144,4 +144,4 @@ def _covariance(draws: Floats) -> Floats:
     # Measured from the first draw, an origin that never varies has no variance at all, not even rounding.
     centred = draws - draws[:, :1]
     centred -= centred.mean(axis=1, keepdims=True)
-    return cross_products(centred, centred) / (draws.shape[1] - 1)
+    return np.asarray(cross_products(centred, centred) / (draws.shape[1] - 1))

@@ -84,7 +84,8 @@ def _log_prior(priors: Priors, state: Floats, ages: int) -> float:
         if d >= priors.first_falling and state[origins + d] > state[origins + d - 1]:
             return -inf
         squares += priors.beta_precision * state[origins + d] * state[origins + d]
-    return state[LOG_DELTA] - squares / 2
+    log_prior: float = state[LOG_DELTA] - squares / 2
+    return log_prior
 
 
 @compiled
