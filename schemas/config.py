@@ -1,5 +1,6 @@
 """The model of `reserving.yaml`."""
 
+import hashlib
 from pathlib import Path
 from typing import Any, Literal
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
@@ -10,6 +11,7 @@ from pydantic.json_schema import SkipJsonSchema
 from reserveflow.schemas.backtest import Backtest
 from reserveflow.schemas.closing import Cashflows, Risk, Selection
 from reserveflow.schemas.inputs import Claims, Currency, ExposureSource, LargeClaims, Quality
+from reserveflow.schemas.locations import is_s3
 from reserveflow.schemas.operations import Execution, Lineage, Schedule
 from reserveflow.schemas.settings import Day, Settings
 from reserveflow.schemas.vocabulary import Basis, Grain, Measure
@@ -89,7 +91,9 @@ class Config(Settings):
     name: str = Field("book", min_length=1, max_length=100)
     """The book's name in the terminal, the Prefect UI and lineage."""
     output: str = "out"
-    """The folder that runs are published in."""
+    """The folder that runs are published in, or `s3://bucket/prefix`."""
+    output_cache: str = ".reserveflow"
+    """Where `output` is on S3: the local folder for work in progress and for copies of recent runs."""
     segments: list[str] = []
     """The columns of the claims whose values divide the book into segments."""
     calendar: CalendarSettings = CalendarSettings()
@@ -132,10 +136,21 @@ class Config(Settings):
             raise ValueError("list at least one method, or leave the key out for the default set.")
         return [given] if isinstance(given, str) and given != "all" else given
 
+    @field_validator("output")
+    @classmethod
+    def _folder_or_s3(cls, given: str) -> str:
+        if "://" in given and not is_s3(given):
+            raise ValueError("give a folder or s3://bucket/prefix. No other kind of address is written to.")
+        return given
+
     @property
     def claim_sources(self) -> list[Claims]:
         return self.claims if isinstance(self.claims, list) else [self.claims]
 
     @property
     def output_folder(self) -> Path:
+        """Always local: for an output on S3, its own part of the cache."""
+        if is_s3(self.output):
+            place = hashlib.sha256(self.output.rstrip("/").encode()).hexdigest()[:12]
+            return self.directory / Path(self.output_cache).expanduser() / place
         return self.directory / Path(self.output).expanduser()

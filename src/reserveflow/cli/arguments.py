@@ -1,5 +1,6 @@
 """The arguments that several commands take."""
 
+from collections.abc import Callable
 from datetime import date
 from pathlib import Path
 
@@ -20,3 +21,10 @@ valuation_option = click.option(
     "--valuation", type=MonthEnd(), required=True, help="The month-end to value the book at, as 2024-12-31."
 )
 reason_option = click.option("--reason", help="Why. It is recorded, and a locked valuation needs one.")
+run_argument = click.argument("run", required=False)
+json_option = click.option("--json", "as_json", is_flag=True, help="Print JSON, for another program.")
+
+
+def which_valuation(meaning: str) -> Callable[[Callable[..., None]], Callable[..., None]]:
+    """`--valuation` where the command has a default."""
+    return click.option("--valuation", type=MonthEnd(), help=meaning)

@@ -6,6 +6,7 @@ from pathlib import Path
 import click
 
 from reserveflow.cli.arguments import config_argument, valuation_option
+from reserveflow.cli.secrets import secret
 
 
 @click.command("check")
@@ -24,7 +25,7 @@ def command(config: Path, valuation: date, triangles: Path | None) -> None:
 
     settings = load_config(config)
     with progress():
-        found = check_book(settings, valuation, _secret, triangles)
+        found = check_book(settings, valuation, secret, triangles)
     from reserveflow.cli.summary import show_warnings
 
     count = len(found.triangles)
@@ -43,13 +44,3 @@ def command(config: Path, valuation: date, triangles: Path | None) -> None:
         show(f"\nQuarantined rows: {found.quarantine}")
     if triangles:
         show(f"\nTriangles: {triangles}")
-
-
-def _secret(name: str) -> str:
-    """Prefect is imported only for a source that keeps its connection string there."""
-    from reserveflow.cli.orchestration import quieten_prefect
-
-    quieten_prefect()
-    from reserveflow.tasks.secrets import prefect_secret
-
-    return prefect_secret(name)

@@ -12,7 +12,21 @@ import click
 from reserveflow.schemas.errors import ReserveflowError
 from reserveflow.store.interruption import command_begins, has_switched, stopping_on_signals, was_signalled
 
-COMMANDS = ("demo", "check", "run", "backfill", "backtest", "serve", "methods")
+COMMANDS = (
+    "demo",
+    "check",
+    "run",
+    "backfill",
+    "backtest",
+    "serve",
+    "runs",
+    "verify",
+    "lineage",
+    "rollback",
+    "lock",
+    "unlock",
+    "methods",
+)
 
 
 class _Commands(click.Group):

@@ -29,7 +29,7 @@ def show_run(config: Config, run_id: str) -> None:
         )
         show(f"\nFits: {counts}. The fits table gives the reasons.")
     show_warnings(zip(digest.warnings["rule"], digest.warnings["message"], strict=True))
-    show(f"\nTables: {store.current}\nRun:    {digest.folder}")
+    show(f"\nTables: {store.current}\nRun:    {store.location(f'runs/{run_id}')}")
     show(f"Report: {digest.folder / REPORT}")
 
 

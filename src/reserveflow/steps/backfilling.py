@@ -19,7 +19,7 @@ from reserveflow.store.folder import open_store
 from reserveflow.store.manifest import Input, Manifest
 from reserveflow.triangles.calendar import last_day, month_end, month_of
 
-_CHANGE_NO_RESULT = {"execution", "schedule", "lineage", "backtest"}
+_CHANGE_NO_RESULT = {"output_cache", "execution", "schedule", "lineage", "backtest"}
 
 
 def month_ends(start: date, end: date) -> list[date]:
@@ -36,9 +36,10 @@ def already_closed(config: Config, months: Sequence[date], secrets: Secrets = No
     """
     store = open_store(config)
     publication = store.publication()
+    runs = publication.runs
     published = [
-        PreviousRun(store.run_folder(publication.runs[month]))
-        for month in takewhile(publication.runs.__contains__, months)
+        PreviousRun(store.run_folder(runs[month]))
+        for month in takewhile(lambda month: month in runs and store.has_run(runs[month]), months)
     ]
 
     def closed_alike(run: PreviousRun) -> bool:

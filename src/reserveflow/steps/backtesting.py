@@ -32,6 +32,7 @@ from reserveflow.steps.run import Run
 from reserveflow.steps.saved import Saved, save
 from reserveflow.store.disk import file_sha256, flush_tree
 from reserveflow.store.fingerprint import code_sha256, library_versions
+from reserveflow.store.folder import open_store
 from reserveflow.store.manifest import CONFIGURATION, MANIFEST, Input, Manifest, Outcome, Output
 from reserveflow.store.parquet import write_table
 from reserveflow.triangles.triangle import Triangle
@@ -178,7 +179,9 @@ def publish(run: Run, hindsight: Hindsight, scored: Sequence[Scored]) -> Path:
     ending = {"outcome": Outcome.COMPLETE, "finished_at": datetime.now(UTC), "outputs": outputs}
     manifest.model_copy(update=ending).write(folder / MANIFEST)
     flush_tree(folder)
-    return folder.rename(backtests_folder(run.config) / manifest.run_id)
+    finished = backtests_folder(run.config) / manifest.run_id
+    open_store(run.config).share(folder, f"{finished.parent.name}/{finished.name}")
+    return folder.rename(finished)
 
 
 def _output(path: Path, tables: Mapping[str, pa.Table]) -> Output:

@@ -1,22 +1,19 @@
 """Writing a run's folder, and making it the published run of its valuation date."""
 
+import math
 import shutil
 from datetime import UTC, datetime
-from pathlib import Path
-
-import pyarrow.parquet as pq
 
 from reserveflow.ingest.book import Ledger
 from reserveflow.methods.core.plan import FitSpec
 from reserveflow.report.page import write_report
 from reserveflow.report.workbook import write_workbook
-from reserveflow.schemas.tables import TABLES
+from reserveflow.schemas.tables import RESERVES, TABLES
 from reserveflow.steps.assembling import Checked
 from reserveflow.steps.option_tables import keep_option_tables
 from reserveflow.steps.preparing import Assumptions, Book
 from reserveflow.steps.run import Run
 from reserveflow.store.digest import Digest
-from reserveflow.store.disk import file_sha256
 from reserveflow.store.folder import open_store
 from reserveflow.store.lineage import run_event, send_event, write_event
 from reserveflow.store.manifest import (
@@ -30,9 +27,8 @@ from reserveflow.store.manifest import (
     Input,
     Manifest,
     Outcome,
-    Output,
 )
-from reserveflow.store.parquet import write_table
+from reserveflow.store.parquet import output_of, write_table
 from reserveflow.store.publication import Action, Event
 
 
@@ -43,8 +39,13 @@ def stage(run: Run, ledger: Ledger, book: Book, checked: Checked) -> Manifest:
     folder.mkdir()
     inputs = [*ledger.inputs, *(file for files in assumptions.files.values() for file in files)]
     fits = [_fit_record(spec, assumptions, run) for spec in plan.fits]
-    manifest = run.manifest.model_copy(update={"inputs": Input.all_of(inputs), "fits": fits})
-    for name, rows in checked.tables.load().items():
+    tables = checked.tables.load()
+    booked = tables[RESERVES.name]["unpaid"].to_pylist()
+    unpaid = math.fsum(booked) if booked else None
+    manifest = run.manifest.model_copy(
+        update={"inputs": Input.all_of(inputs), "fits": fits, "unpaid": unpaid}
+    )
+    for name, rows in tables.items():
         write_table(folder, TABLES[name], rows, manifest)
     digest = Digest(folder, manifest)
     write_report(digest, run.config, folder / REPORT)
@@ -52,28 +53,28 @@ def stage(run: Run, ledger: Ledger, book: Book, checked: Checked) -> Manifest:
     keep_option_tables(plan, assumptions.tables, folder)
     shutil.copyfile(run.workspace / CONFIGURATION, folder / CONFIGURATION)
     shutil.copyfile(run.ledger_folder / QUARANTINE, folder / QUARANTINE)
-    outputs = [_output(path, folder) for path in sorted(folder.rglob("*")) if path.is_file()]
+    outputs = [output_of(path, folder) for path in sorted(folder.rglob("*")) if path.is_file()]
     ending = {"outcome": Outcome.COMPLETE, "finished_at": datetime.now(UTC), "outputs": outputs}
     manifest = manifest.model_copy(update=ending)
     shutil.copyfile(run.workspace / LINEAGE, folder / LINEAGE)
     write_event(run_event(manifest, run.config, folder, checked.checks.load()), folder)
-    manifest = manifest.model_copy(update={"outputs": [*outputs, _output(folder / LINEAGE, folder)]})
+    manifest = manifest.model_copy(update={"outputs": [*outputs, output_of(folder / LINEAGE, folder)]})
     manifest.write(folder / MANIFEST)
     return manifest
 
 
 def publish(run: Run, ledger: Ledger, book: Book, checked: Checked) -> Manifest:
     """It can be tried again after an error: until its last step, nothing that is published changes."""
-    store, run_id = open_store(run.config), run.manifest.run_id
+    store, run_id = open_store(run.config, run.writer), run.manifest.run_id
     if store.publication().has_published(run_id):
+        store.settle()
         return store.manifest(run_id)
     manifest = stage(run, ledger, book, checked)
     complete = run_event(manifest, run.config, run.staging, checked.checks.load())
     store.discard(run_id)
     store.keep(run.staging, run_id)
-    store.record(
-        Event(action=Action.PUBLISH, valuation_date=run.valuation, run_id=run_id, reason=manifest.reason)
-    )
+    event = Event(action=Action.PUBLISH, valuation_date=run.valuation, run_id=run_id, reason=manifest.reason)
+    store.record(event, manifest)
     send_event(complete, run.config.lineage)
     return manifest
 
@@ -91,16 +92,4 @@ def _fit_record(spec: FitSpec, assumptions: Assumptions, run: Run) -> FitRecord:
         files=list(dict.fromkeys(file.location for key in keys for file in assumptions.files[key])),
         reads_other_segments=any(each.needs_peers() for each in options),
         reads_run=run.manifest.compared_with if any(each.needs_previous_run() for each in options) else None,
-    )
-
-
-def _output(path: Path, folder: Path) -> Output:
-    name = path.relative_to(folder).as_posix()
-    table = TABLES.get(name.removesuffix(".parquet"))
-    return Output(
-        path=name,
-        sha256=file_sha256(path),
-        bytes=path.stat().st_size,
-        rows=pq.read_metadata(path).num_rows if path.suffix == ".parquet" else None,
-        in_current=table is not None and table.in_current,
     )

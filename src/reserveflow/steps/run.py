@@ -1,29 +1,30 @@
 """The life of a run: its lock, its workspace, and the record that it leaves however it ends."""
 
+import errno
 import hashlib
-import logging
+import os
 import secrets
-import shutil
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from datetime import UTC, date, datetime
 from pathlib import Path
 
+import duckdb
+
 from reserveflow.methods.core.plan import check_entries
-from reserveflow.schemas.checks import Check, ContractError
+from reserveflow.schemas.checks import ContractError
 from reserveflow.schemas.config import Config
 from reserveflow.schemas.config_file import resolved_yaml
-from reserveflow.schemas.errors import DataError, ReserveflowError
-from reserveflow.schemas.rows import gather
-from reserveflow.schemas.tables import CHECKS
+from reserveflow.schemas.errors import ConfigError, DataError, ReserveflowError
+from reserveflow.steps.recovery import LEDGER, STAGING, end_run, exclusive_and_recovered
 from reserveflow.store.fingerprint import code_sha256, library_versions
-from reserveflow.store.folder import Store, open_store
+from reserveflow.store.folder import open_store
+from reserveflow.store.history import valuation_of
 from reserveflow.store.lineage import run_event, send_event, write_event
-from reserveflow.store.manifest import CONFIGURATION, LINEAGE, MANIFEST, QUARANTINE, Manifest, Outcome
-from reserveflow.store.parquet import write_table
-
-logger = logging.getLogger(__name__)
+from reserveflow.store.manifest import CONFIGURATION, MANIFEST, QUARANTINE, Manifest, Outcome
+from reserveflow.store.publication import Publication, is_given
+from reserveflow.store.store import Store
 
 
 @dataclass(frozen=True)
@@ -40,6 +41,8 @@ class Run:
     later_valuations: tuple[date, ...] = ()
     cache: Path | None = None
     """Where fits are kept for the next run, if they are."""
+    writer: str | None = None
+    """What shows the store that the run holds its lock."""
 
     @property
     def valuation(self) -> date:
@@ -51,12 +54,12 @@ class Run:
 
     @property
     def ledger_folder(self) -> Path:
-        return self.workspace / "ledger"
+        return self.workspace / LEDGER
 
     @property
     def staging(self) -> Path:
         """What becomes the run's folder."""
-        return self.workspace / "staging"
+        return self.workspace / STAGING
 
 
 @contextmanager
@@ -74,8 +77,9 @@ def open_run(
     with exclusive_and_recovered(store, config):
         publication = store.publication()
         publication.insist_unlocked(valuation, reason)
+        _insist_same_book(store, publication, config.name, reason)
         previous = publication.run_before(valuation)
-        before_previous = store.manifest(previous).compared_with if previous else None
+        previous_folder, before_previous = predecessors(store, publication, previous)
         started, configuration = datetime.now(UTC), resolved_yaml(config).encode()
         manifest = Manifest(
             run_id=f"{started:%Y%m%dT%H%M%S}Z-{secrets.token_hex(3)}",
@@ -88,6 +92,7 @@ def open_run(
             config_sha256=hashlib.sha256(configuration).hexdigest(),
             seed=config.simulation.seed,
             prefect_flow_run_id=flow_run_id,
+            scheduled=scheduled,
             supersedes=publication.runs.get(valuation),
             compared_with=previous,
             reason=reason,
@@ -95,45 +100,78 @@ def open_run(
         run = Run(
             config,
             manifest,
-            _workspaces(store) / manifest.run_id,
+            store.workspaces / manifest.run_id,
             scheduled,
-            store.run_folder(previous) if previous else None,
-            store.run_folder(before_previous) if before_previous else None,
+            previous_folder,
+            before_previous,
             tuple(day for day in publication.runs if day > valuation),
             store.work / "fits" if config.execution.reuse else None,
+            store.writer,
         )
         try:
-            _start(run, configuration)
-            yield run
+            with _naming_a_full_disk(store.root):
+                _start(run, store, configuration)
+                yield run
         except BaseException as error:
             checks = error.checks if isinstance(error, ContractError) else ()
-            _record_ending(store, config, run.workspace, _outcome(error), _describe(error), checks)
-            _point_to_quarantine(error, store.run_folder(manifest.run_id) / QUARANTINE)
+            end_run(store, config, run.workspace, _outcome(error), _describe(error), checks)
+            _point_to_quarantine(error, store, f"runs/{manifest.run_id}")
             raise
-        finally:
-            shutil.rmtree(run.workspace, ignore_errors=True)
+        store.forget(run.workspace)
+
+
+def predecessors(
+    store: Store, publication: Publication, previous: str | None
+) -> tuple[Path | None, Path | None]:
+    """The folders of the run to compare with and of its own predecessor. No older run is ever read."""
+    if previous is None:
+        return None, None
+    day = valuation_of(store, publication, previous)
+    if not store.has_run(previous):
+        raise DataError(
+            f"The movements open from the valuation at {day}, but {store.location(f'runs/{previous}')} is "
+            f"absent. Restore that folder, or close {day} again first."
+        )
+    manifest = store.manifest(previous, publication)
+    earlier = manifest.compared_with
+    if earlier is not None and store.has_run(earlier):
+        return store.run_folder(previous), store.run_folder(earlier)
+    if any(fit.reads_run for fit in manifest.fits):
+        raise DataError(
+            f"The valuation at {day} took patterns from {store.location(f'runs/{earlier}')}, which is "
+            f"absent. Restore that folder, or close {day} again first."
+        )
+    return store.run_folder(previous), None
+
+
+def _insist_same_book(store: Store, publication: Publication, name: str, reason: str | None) -> None:
+    """Two configurations in one folder have the same `output` by default."""
+    if publication.book not in (None, name) and not is_given(reason):
+        raise ConfigError(
+            f'{store.location()} holds the book "{publication.book}", not "{name}". Give this book its own '
+            "`output` or, if it has been renamed, say so with --reason."
+        )
 
 
 @contextmanager
-def exclusive_and_recovered(store: Store, config: Config) -> Iterator[None]:
-    """The book's lock. A workspace that is there once it is held belongs to a run that was killed."""
-    with store.exclusive():
-        for workspace in sorted(_workspaces(store).glob("*")):
-            _record_ending(store, config, workspace, Outcome.INTERRUPTED, "The process was killed.")
-            shutil.rmtree(workspace, ignore_errors=True)
+def _naming_a_full_disk(folder: Path) -> Iterator[None]:
+    """DuckDB has an error of its own for it, and the others do not say where."""
+    try:
         yield
+    except (OSError, duckdb.Error) as error:
+        for number in (errno.ENOSPC, errno.EDQUOT):
+            if os.strerror(number) in str(error) and not getattr(error, "filename", None):
+                raise OSError(number, os.strerror(number), str(folder)) from error
+        raise
 
 
-def _workspaces(store: Store) -> Path:
-    return store.work / "runs"
-
-
-def _start(run: Run, configuration: bytes) -> None:
+def _start(run: Run, store: Store, configuration: bytes) -> None:
     run.ledger_folder.mkdir(parents=True)
     (run.workspace / CONFIGURATION).write_bytes(configuration)
     event = run_event(run.manifest, run.config, run.workspace)
     write_event(event, run.workspace)
     run.manifest.write(run.workspace / MANIFEST)
+    store.announce(run.workspace)
     send_event(event, run.config.lineage)
 
 
@@ -149,41 +187,9 @@ def _describe(error: BaseException) -> str:
     )
 
 
-def _point_to_quarantine(error: BaseException, quarantine: Path) -> None:
-    if isinstance(error, ContractError) and quarantine.exists():
-        error.add_note(
-            f"Nothing was published. The checks and any quarantined rows are in {quarantine.parent}"
-        )
-
-
-def _record_ending(
-    store: Store,
-    config: Config,
-    workspace: Path,
-    outcome: Outcome,
-    message: str,
-    checks: Sequence[Check] = (),
-) -> None:
-    """Leave a run folder that says what happened, unless the run got as far as publishing."""
-    run_id = workspace.name
-    # On a full disk there may be no room for the record, and the first error is the one to report.
-    with suppress(OSError, DataError):
-        if store.publication().has_published(run_id):
-            return
-        store.discard(run_id)
-        ending = {"outcome": outcome, "error": message, "finished_at": datetime.now(UTC)}
-        manifest = Manifest.read(workspace / MANIFEST).model_copy(update=ending)
-        folder = workspace / "ending"
-        shutil.rmtree(workspace / "staging", ignore_errors=True)
-        shutil.rmtree(folder, ignore_errors=True)
-        folder.mkdir()
-        for source in (workspace / CONFIGURATION, workspace / LINEAGE, workspace / "ledger" / QUARANTINE):
-            if source.exists():
-                shutil.copyfile(source, folder / source.name)
-        if checks:
-            write_table(folder, CHECKS, gather(CHECKS, [check.block() for check in checks]), manifest)
-        event = run_event(manifest, config, folder, checks)
-        write_event(event, folder)
-        manifest.write(folder / MANIFEST)
-        store.keep(folder, run_id)
-        send_event(event, config.lineage)
+def _point_to_quarantine(error: BaseException, store: Store, folder: str) -> None:
+    with suppress(OSError):
+        if isinstance(error, ContractError) and f"{folder}/{QUARANTINE}" in store.names(folder):
+            error.add_note(
+                f"Nothing was published. The checks and any quarantined rows are in {store.location(folder)}"
+            )

@@ -14,7 +14,7 @@ from pydantic import BaseModel
 
 _NUMERICAL = ("numpy", "scipy", "numba")
 _LIBRARIES = ("reserveflow", *_NUMERICAL, "pandas", "pyarrow", "duckdb", "great_expectations", "prefect")
-_CALCULATING = ("close", "methods", "schemas", "steps", "triangles")
+_CALCULATING = ("close", "data_contracts", "ingest", "methods", "schemas", "steps", "triangles")
 
 
 def fingerprint(*values: object) -> str:

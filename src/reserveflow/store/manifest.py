@@ -4,10 +4,10 @@ import json
 from collections.abc import Iterable
 from datetime import date, datetime
 from enum import StrEnum
-from pathlib import Path
+from pathlib import Path, PureWindowsPath
 from typing import Any, Self
 
-from pydantic import BaseModel, ConfigDict
+from pydantic import BaseModel, ConfigDict, field_validator
 
 from reserveflow.schemas.columns import InputFile
 from reserveflow.schemas.errors import DataError, ReserveflowError
@@ -33,16 +33,26 @@ class StoredFile(Record):
 
     @classmethod
     def read(cls, path: Path) -> Self:
+        return cls.parse(path.read_bytes() if path.is_file() else None, str(path))
+
+    @classmethod
+    def parse(cls, content: bytes | None, place: str) -> Self:
         try:
-            content = json.loads(path.read_bytes())
-            if content["format_version"] <= FORMAT_VERSION:
-                return cls.model_validate(content)
-        except (FileNotFoundError, ValueError, KeyError, TypeError):
-            raise DataError(f"{path} is missing or damaged. Restore it from a backup.") from None
-        raise ReserveflowError(f"{path} was written by a later version of reserveflow. Upgrade to read it.")
+            fields = json.loads(content or b"")
+            if fields["format_version"] <= FORMAT_VERSION:
+                return cls.model_validate(fields)
+        except (ValueError, KeyError, TypeError):
+            raise DataError(f"{place} is missing or damaged. Restore it from a backup.") from None
+        raise ReserveflowError(f"{place} was written by a later version of reserveflow. Upgrade to read it.")
+
+    def content(self) -> bytes:
+        return f"{self.model_dump_json(indent=2)}\n".encode()
 
     def write(self, path: Path) -> None:
-        path.write_text(self.model_dump_json(indent=2) + "\n", encoding="utf-8")
+        """Aside and then renamed, so that a kill leaves the old content or the new."""
+        aside = path.with_suffix(".partial")
+        aside.write_bytes(self.content())
+        aside.replace(path)
 
 
 class Outcome(StrEnum):
@@ -84,6 +94,13 @@ class Output(Record):
     rows: int | None = None
     in_current: bool = False
 
+    @field_validator("path")
+    @classmethod
+    def _stays_within(cls, path: str) -> str:
+        if PureWindowsPath(path).anchor or ".." in PureWindowsPath(path).parts:
+            raise ValueError("it leaves the run's folder")
+        return path
+
     @property
     def table(self) -> str:
         return self.path.removesuffix(".parquet")
@@ -117,11 +134,14 @@ class Manifest(StoredFile):
     config_sha256: str
     seed: int
     prefect_flow_run_id: str | None = None
+    scheduled: bool = False
     supersedes: str | None = None
     """The run that was published for this valuation date before."""
     compared_with: str | None = None
     """The run of the previous valuation date, which movements start from."""
     reason: str | None = None
+    unpaid: float | None = None
+    """The booked total, where the run booked anything."""
     inputs: list[Input] = []
     fits: list[FitRecord] = []
     outputs: list[Output] = []
