@@ -61,7 +61,7 @@ def _kind(annotation: Any) -> str:
     if origin in (Union, UnionType):
         return " or ".join(dict.fromkeys(_kind(each) for each in arguments if each is not NoneType))
     if origin is Literal:
-        return ", ".join(map(str, arguments))
+        return ", ".join(word if word.isidentifier() else f'"{word}"' for word in map(str, arguments))
     if origin in (list, tuple):
         return "list"
     if isinstance(annotation, type) and issubclass(annotation, Enum):
