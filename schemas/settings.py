@@ -6,8 +6,12 @@ from difflib import get_close_matches
 from typing import Annotated, Any, TypeVar
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, ValidationError, model_validator
+from pydantic_core import ErrorDetails
 
 from reserveflow.schemas.errors import ConfigError
+
+# Pydantic names the branch of a union that it tried, as these or as "list[str]"; users never wrote that.
+_BRANCHES = ("bool", "constrained-float", "constrained-int", "float", "int", "str")
 
 
 def suggestion(word: str, choices: Iterable[str]) -> str:
@@ -59,17 +63,43 @@ def validated(model: type[AnySettings], given: object, place: str) -> AnySetting
     try:
         return model.model_validate(given)
     except ValidationError as error:
-        raise ConfigError("\n".join(dict.fromkeys(_faults(error, place)))) from None
+        raise ConfigError("\n".join(dict.fromkeys(_faults(error, given, place)))) from None
 
 
-def _faults(error: ValidationError, place: str) -> Iterator[str]:
-    for fault in error.errors():
-        # Pydantic names the branch of a union that it tried, as in "list[str]"; users never wrote that.
-        keys = [str(key) for key in fault["loc"] if "[" not in str(key)]
-        if fault["type"] == "missing":
-            problem = "this key is required."
-        elif fault["type"] == "value_error":
-            problem = fault["msg"].removeprefix("Value error, ")
-        else:
-            problem = f"{fault['msg']}, not {fault['input']!r}."
-        yield ": ".join(part for part in (place, ".".join(keys), problem) if part)
+def _faults(error: ValidationError, given: object, place: str) -> Iterator[str]:
+    faults = [(_keys(fault["loc"], given), fault) for fault in error.errors()]
+    for keys, fault in faults:
+        # Each branch of a union has its fault. One that wanted another type altogether is not the one meant.
+        if _is_mismatch(fault) and any(
+            other[: len(keys)] == keys and (other != keys or not _is_mismatch(rival))
+            for other, rival in faults
+        ):
+            continue
+        yield ": ".join(part for part in (place, "".join(keys).removeprefix("."), _problem(fault)) if part)
+
+
+def _is_mismatch(fault: ErrorDetails) -> bool:
+    return fault["type"].endswith("_type") or fault["type"] == "literal_error"
+
+
+def _problem(fault: ErrorDetails) -> str:
+    if fault["type"] == "missing":
+        return "this key is required."
+    if fault["type"] == "value_error":
+        return fault["msg"].removeprefix("Value error, ")
+    if fault["type"] == "model_type":
+        return f"Input should be a mapping of keys to values, not {fault['input']!r}."
+    return f"{fault['msg']}, not {fault['input']!r}."
+
+
+def _keys(location: tuple[int | str, ...], given: object) -> list[str]:
+    """The way to a fault as the user wrote it, counting a list's entries from 1."""
+    keys = []
+    for key in location:
+        if isinstance(given, list | tuple) and isinstance(key, int) and key < len(given):
+            keys.append(f"[{key + 1}]")
+            given = given[key]
+        elif "[" not in str(key) and key not in _BRANCHES:
+            keys.append(f".{key}")
+            given = given.get(key) if isinstance(given, Mapping) else None
+    return keys

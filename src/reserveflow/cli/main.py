@@ -14,6 +14,7 @@ from reserveflow.store.interruption import command_begins, has_switched, stoppin
 
 COMMANDS = (
     "demo",
+    "init",
     "check",
     "run",
     "backfill",
@@ -26,6 +27,7 @@ COMMANDS = (
     "lock",
     "unlock",
     "methods",
+    "schema",
 )
 
 
