@@ -1,3 +1,5 @@
+from datetime import date
+
 import pytest
 
 import reserveflow
@@ -13,16 +15,30 @@ CALENDARS = {
 }
 
 
+def errors_over_a_year(folder, rows, calendar):
+    ledger, config = book_in(folder, {"claims.csv": rows}, calendar=calendar)
+    errors = {}
+    for valuation in month_ends("2024-01-31", 12):
+        [triangle] = triangulate(ledger, config, valuation)
+        errors[triangle] = (
+            reserveflow.fit(triangle, "chain_ladder").reserve / true_unpaid(rows, valuation) - 1
+        )
+    return errors
+
+
 @pytest.mark.parametrize("name", CALENDARS)
 def test_the_chain_ladder_finds_the_true_unpaid_at_every_month_end(tmp_path, name):
     rows = steady_ledger(policy_months=12 if name == "underwriting" else 0)
-    ledger, config = book_in(tmp_path, {"claims.csv": rows}, calendar=CALENDARS[name])
-    errors = []
-    for valuation in month_ends("2024-01-31", 12):
-        [triangle] = triangulate(ledger, config, valuation)
-        errors.append(reserveflow.fit(triangle, "chain_ladder").reserve / true_unpaid(rows, valuation) - 1)
-    print(f"The largest error is {max(map(abs, errors)):.4%}.")
-    assert errors == pytest.approx([0] * 12, abs=0.015)
+    rows = rows[rows.accident_date >= date(2017, 7, 1)] if name == "June year end" else rows
+    assert list(errors_over_a_year(tmp_path, rows, CALENDARS[name]).values()) == pytest.approx(
+        [0] * 12, abs=1e-5
+    )
+
+
+def test_a_ledger_that_starts_half_way_through_an_origin_is_noticed_and_at_most_2_percent_high(tmp_path):
+    errors = errors_over_a_year(tmp_path, steady_ledger(), {"year_end": 6})
+    assert all(triangle.partial_first_origin for triangle in errors)
+    assert all(0 < error < 0.02 for error in errors.values())
 
 
 def test_a_large_payment_on_the_open_origin_leaves_a_fixed_pattern_bf_reserve_alone(tmp_path):

@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
+from datetime import date
 from typing import Any
 
 import numpy as np
@@ -84,15 +85,21 @@ def lagged_triangles(book: Screened, first_premium: Mapping[str, int]) -> Iterat
             known = _evaluated_cells(blank, evaluated[segment])
             grids = {measure: np.where(known, grid, np.nan) for measure, grid in grids.items()}
         triangle = replace(blank, cells=grids)
-        first_claim = given["first_claim"].min().item() if given else book.valuation
+        earliest = _first_claim_dates(given) if given else [book.valuation]
         opened = segment in evaluated or bool(given and given["opened"].any())
         yield with_late_start(
             triangle,
             book.config.calendar,
-            first_claim,
+            earliest,
             opened,
-            _first_claims(book, triangle, month_of(first_claim)),
+            _first_claims(book, triangle, month_of(earliest[0])),
         )
+
+
+def _first_claim_dates(cells: Columns) -> list[date]:
+    """The earliest in each origin that has cells, oldest first."""
+    _, starts = np.unique(cells["origin"], return_index=True)
+    return list(np.minimum.reduceat(cells["first_claim"], starts).tolist())
 
 
 def _cells() -> str:

@@ -1,5 +1,6 @@
 """A ledger that starts later than its claims: opening balances, unknown cells and a partial first origin."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from datetime import date
 
@@ -12,6 +13,7 @@ from reserveflow.triangles.calendar import first_day, month_of
 from reserveflow.triangles.triangle import Triangle
 
 _IMPROBABLE = 0.001
+_UNLIKE_THE_REST = 0.01
 
 
 def define_openings(book: Screened) -> list[str]:
@@ -51,17 +53,26 @@ def define_openings(book: Screened) -> list[str]:
 
 
 def with_late_start(
-    triangle: Triangle, settings: CalendarSettings, first_claim: date, opened: bool, claims: float
+    triangle: Triangle, settings: CalendarSettings, firsts: Sequence[date], opened: bool, claims: float
 ) -> Triangle:
-    """`first_claim` is the earliest date of the first origin's `claims`."""
+    """`firsts` are the earliest claim's date in each origin that has one. The first origin has `claims`."""
+    first_claim = firsts[0]
     start, end = first_day(triangle.first_origin), first_day(triangle.first_origin + triangle.calendar.step)
     partial = any(day and start < day < end for day in (settings.history_from, settings.first_origin))
     if first_claim < end and month_of(first_claim) > triangle.first_origin:
         partial |= (1 - (first_claim - start) / (end - start)) ** claims < _IMPROBABLE
+        partial |= _chance_by_later_origins(triangle, firsts) < _UNLIKE_THE_REST
     triangle = replace(triangle, partial_first_origin=bool(partial))
     if settings.history_from is None:
         return triangle
     return with_history_from(triangle, settings.history_from, first_claim, opened)
+
+
+def _chance_by_later_origins(triangle: Triangle, firsts: Sequence[date]) -> float:
+    """Of so long a wait for the first claim, if waits are exponential at the rate that the others show."""
+    starts = [first_day(triangle.calendar.origin_of(month_of(day))) for day in firsts]
+    wait, *others = [(day - start).days + 1 for day, start in zip(firsts, starts, strict=True)]
+    return float((1 + wait / sum(others)) ** -len(others)) if others else 1.0
 
 
 def with_history_from(triangle: Triangle, history_from: date, first_claim: date, opened: bool) -> Triangle:

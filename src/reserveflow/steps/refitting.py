@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date
+from typing import Any
 
 import pandas as pd
 
@@ -80,9 +81,9 @@ def with_assumptions_of(earlier: Config, today: Config) -> Config:
 
 def has_same_model(one: Config, other: Config) -> bool:
     """Whether both give the same figures before overrides."""
-    keys = [key for key in _ASSUMPTIONS if key != "selection"]
-    same_rules = one.selection.rules == other.selection.rules
-    return same_rules and all(getattr(one, key) == getattr(other, key) for key in keys)
+    # As they are stored: methods' options come back from a run's folder as text, dates included.
+    parts: Any = {**dict.fromkeys(_ASSUMPTIONS, True), "selection": {"rules"}}
+    return one.model_dump_json(include=parts) == other.model_dump_json(include=parts)
 
 
 def _for_these_segments(config: Config, labels: Sequence[str]) -> Config:

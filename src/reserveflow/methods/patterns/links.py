@@ -27,7 +27,9 @@ class Links:
         start, end = triangle.values[:, :-1], triangle.values[:, 1:]
         reasons = np.full(start.shape, "", dtype=object)
         if triangle.partial_first_origin:
-            reasons[:1, :1] = "partial_first_origin"
+            # Between period-ends, what would be its first link lies across two.
+            straddles = triangle.ages[0] < triangle.calendar.step and (triangle.latest_index[1:2] > 1).any()
+            reasons[:1, : 1 + int(straddles)] = "partial_first_origin"
         return cls(start, end, reasons)
 
     @cached_property
