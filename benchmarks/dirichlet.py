@@ -132,10 +132,12 @@ def _score_the_holdout() -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument(
-        "--replicates", type=int, default=500, metavar="N", help="for each prior's calibration"
+        "--replicates", type=int, default=500, metavar="N", help="for each prior; 0 only times"
     )
     replicates = parser.parse_args().replicates
     _time_the_example()
+    if not replicates:
+        return
     results = {name: calibration(name == "flat", replicates) for name in ("log_flat", "flat")}
     for name, result in results.items():
         print(f"shape_prior {name}: {result}", flush=True)

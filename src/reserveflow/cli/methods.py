@@ -10,6 +10,7 @@ def command(name: str | None) -> None:
     from textwrap import fill
 
     from reserveflow.cli.terminal import show
+    from reserveflow.methods.core.plan import SMALL_TRIANGLE
     from reserveflow.methods.core.registry import all_methods, find_method
     from reserveflow.schemas.reference import describe_settings
 
@@ -17,7 +18,11 @@ def command(name: str | None) -> None:
         return fill(text, 100, initial_indent="    ", subsequent_indent="      ", break_on_hyphens=False)
 
     for method in [find_method(name)] if name else all_methods():
-        show(method.name + ("  (in the default set)" if method.default_rank is not None else ""), "bold")
+        limit = f", up to {SMALL_TRIANGLE} origins" if method.is_costly else ""
+        show(
+            method.name + (f"  (in the default set{limit})" if method.default_rank is not None else ""),
+            "bold",
+        )
         show(f"\n{method.description}\n" if name else wrapped(method.summary))
         show(wrapped(f"Needs: {method.needs}"))
         show(wrapped(f"Measures: {', '.join(method.measures) or 'it takes none'}"))

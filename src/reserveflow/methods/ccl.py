@@ -26,6 +26,8 @@ class CorrelationOptions(LevelOptions):
     usual_measures=(Measure.INCURRED,),
     multiplicative=True,
     accepts_unknown_cells=True,
+    default_rank=82,
+    is_costly=True,
 )
 def ccl(triangle: Triangle, options: CorrelationOptions, context: Context) -> Projection:
     return project_cumulative(triangle, options, Extension(rho_shape=options.rho_shape), context)

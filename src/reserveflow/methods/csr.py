@@ -28,6 +28,8 @@ class SettlementOptions(LevelOptions):
     usual_measures=(Measure.PAID,),
     multiplicative=True,
     accepts_unknown_cells=True,
+    default_rank=80,
+    is_costly=True,
 )
 def csr(triangle: Triangle, options: SettlementOptions, context: Context) -> Projection:
     return project_cumulative(triangle, options, Extension(options.gamma_mean, options.gamma_sd), context)

@@ -18,6 +18,8 @@ from reserveflow.triangles.triangle import Triangle
     measures=ANY_MONEY,
     multiplicative=True,
     accepts_unknown_cells=True,
+    default_rank=84,
+    is_costly=True,
 )
 def lcl(triangle: Triangle, options: LevelOptions, context: Context) -> Projection:
     return project_cumulative(triangle, options, Extension(), context)

@@ -109,6 +109,7 @@ class Method:
     multiplicative: bool
     accepts_unknown_cells: bool
     default_rank: int | None
+    is_costly: bool
 
     @property
     def summary(self) -> str:
@@ -127,6 +128,7 @@ def method(
     multiplicative: bool = False,
     accepts_unknown_cells: bool = False,
     default_rank: int | None = None,
+    is_costly: bool = False,
 ) -> Callable[[Callable[[Triangle, OptionsT, Context], Projection]], Method]:
     """Declare a method. Its module's docstring is its description.
 
@@ -136,6 +138,7 @@ def method(
     multiplicative: it scales the amount to date, so an open origin with nothing has no estimate.
     accepts_unknown_cells: it copes with NaN before the latest diagonal; otherwise such data are declined.
     default_rank: its place in the default set, lowest first; None leaves it out.
+    is_costly: it is slow on large triangles, so the default set has it only for a book of small ones.
     """
 
     def declare(project: Callable[[Triangle, OptionsT, Context], Projection]) -> Method:
@@ -152,6 +155,7 @@ def method(
             multiplicative,
             accepts_unknown_cells,
             default_rank,
+            is_costly,
         )
 
     return declare

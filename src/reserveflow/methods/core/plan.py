@@ -16,6 +16,9 @@ from reserveflow.triangles.triangle import Triangle
 
 MethodsSetting = Sequence[MethodEntry] | Literal["all"] | None
 
+SMALL_TRIANGLE = 20
+"""Origins and ages, up to which the costly methods are in the default set."""
+
 
 @dataclass(frozen=True)
 class Variant:
@@ -86,7 +89,7 @@ def plan_fits(methods: MethodsSetting, triangles: Sequence[Triangle], given: Col
     available = {measure for triangle in triangles for measure in triangle.cells}
     labels = [triangle.segment for triangle in triangles]
     specs: dict[str, FitSpec] = {}
-    for entry in _entries(methods, available):
+    for entry in _entries(methods, available, triangles):
         for spec in _specs(entry, available, labels):
             if spec.name in specs:
                 raise ConfigError(f'methods: two fits are named "{spec.name}". Give one its own `name`.')
@@ -101,10 +104,17 @@ def plan_fits(methods: MethodsSetting, triangles: Sequence[Triangle], given: Col
     return plan
 
 
-def _entries(methods: MethodsSetting, available: Collection[Measure]) -> Sequence[MethodEntry]:
+def _entries(
+    methods: MethodsSetting, available: Collection[Measure], triangles: Sequence[Triangle]
+) -> Sequence[MethodEntry]:
     if methods is not None and methods != "all":
         return methods
-    chosen = [method for method in all_methods() if methods == "all" or method.default_rank is not None]
+    is_small = all(max(triangle.shape) <= SMALL_TRIANGLE for triangle in triangles)
+    chosen = [
+        method
+        for method in all_methods()
+        if methods == "all" or (method.default_rank is not None and (is_small or not method.is_costly))
+    ]
     return [MethodEntry(method=method.name) for method in chosen if _measures(method, available)]
 
 

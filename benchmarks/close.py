@@ -1,0 +1,96 @@
+"""A full close with the default methods and 10,000 draws, on a running Prefect server.
+
+    python -m benchmarks.close [--segments N] [--large N]
+
+The yardstick is the same steps in a plain loop, with no Prefect. Every figure is of a whole process, and
+the published values must be the same bit for bit before any is reported. `--large 0` leaves out the
+larger book.
+"""
+
+import argparse
+import os
+import sys
+import tempfile
+from dataclasses import replace
+from datetime import date
+from pathlib import Path
+
+import pandas as pd
+import yaml
+
+from benchmarks.processes import Usage, measure
+from reserveflow.flows.private_server import private_server
+from reserveflow.simulation.book import simulate_book
+from reserveflow.simulation.lines import LINES
+
+VALUATION = date(2024, 12, 31)
+COMMAND = [sys.executable, "-c", "from reserveflow.cli.main import main; main()"]
+_PLAIN = (
+    "import sys; from datetime import date; from reserveflow.schemas.config_file import load_config; "
+    "from reserveflow.steps.plain import close; close(load_config(sys.argv[1]), date.fromisoformat(sys.argv[2]))"
+)
+_CLAIMS_PER_MONTH = 10
+
+
+def write_book(folder: Path, segments: int) -> Path:
+    """Ten years of simulated transactions, about 4,000 for each segment."""
+    lines = [
+        replace(LINES[number % len(LINES)], name=f"s{number:04d}", claims_per_month=_CLAIMS_PER_MONTH)
+        for number in range(segments)
+    ]
+    simulate_book(lines=lines).write(folder, VALUATION)
+    return folder
+
+
+def close(book: Path, name: str, api_url: str | None = None, workers: int = 1) -> Usage:
+    """Through the flow on that server, or with none in a plain loop."""
+    config = book / f"{name}.yaml"
+    settings = {"segments": ["line"], "claims": {"path": "claims.csv"}, "exposure": {"path": "premium.csv"}}
+    config.write_text(yaml.safe_dump({**settings, "output": name, "execution": {"workers": workers}}))
+    if api_url is None:
+        return measure([sys.executable, "-c", _PLAIN, config, VALUATION])
+    return measure(
+        [*COMMAND, "run", config, "--valuation", VALUATION], {**os.environ, "PREFECT_API_URL": api_url}
+    )
+
+
+def insist_equal(book: Path, *names: str) -> None:
+    for table in ("reserves", "totals", "quantiles", "book"):
+        first, *others = (
+            pd.read_parquet(book / name / "current" / table).drop(columns="run_id") for name in names
+        )
+        for other in others:
+            pd.testing.assert_frame_equal(first, other, check_exact=True)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--segments", type=int, default=100)
+    parser.add_argument("--large", type=int, default=1000)
+    given = parser.parse_args()
+    print(
+        f"--help, best of five        {min(measure([*COMMAND, '--help']).seconds for _ in range(5)):7.2f} s"
+    )
+    with tempfile.TemporaryDirectory() as folder, private_server() as server:
+        # Numba compiles once on a machine, and that is not timed.
+        close(write_book(Path(folder) / "warm", 1), "plain")
+        book, url = write_book(Path(folder) / "usual", given.segments), server.api_url()
+        plain, one, two = close(book, "plain"), close(book, "one", url), close(book, "two", url, workers=2)
+        insist_equal(book, "plain", "one", "two")
+        print(f"{given.segments:5,} segments, plain loop  {plain}")
+        print(
+            f"{given.segments:5,} segments, one worker  {one}  orchestration adds {one.seconds / plain.seconds - 1:.0%}"
+        )
+        print(
+            f"{given.segments:5,} segments, two workers {two}  {one.seconds / two.seconds:.2f} times as fast",
+            flush=True,
+        )
+        if given.large:
+            large = close(write_book(Path(folder) / "large", given.large), "two", url, workers=2)
+            print(
+                f"{given.large:5,} segments, two workers {large}  {large.seconds / two.seconds:.1f} times as long"
+            )
+
+
+if __name__ == "__main__":
+    main()
