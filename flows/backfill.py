@@ -10,7 +10,7 @@ from reserveflow.flows.month_end import month_end
 from reserveflow.flows.opening import run_name
 from reserveflow.schemas.config_file import load_config
 from reserveflow.steps.backfilling import month_ends
-from reserveflow.store.interruption import more_to_come
+from reserveflow.store.interruption import has_switched, more_to_come
 from reserveflow.tasks.step import say
 from reserveflow.tasks.unattended import already_closed
 
@@ -29,13 +29,14 @@ def backfill(config: Path, start: date, end: date, reason: str | None = None) ->
         try:
             with nullcontext() if month == months[-1] else more_to_come():
                 before = list(runs.values())[-1:] or closed
-                runs[month] = month_end(config, month, reason, wait_for=[before])
+                runs[month] = month_end(config, month, reason, wait_for=[before])  # type: ignore[call-overload]
         except BaseException as error:
-            error.add_note(_where_it_stopped(month, runs))
+            if not has_switched():
+                error.add_note(_where_it_stopped(months[len(closed) :], runs))
             raise
     return runs
 
 
-def _where_it_stopped(month: date, runs: dict[date, str]) -> str:
-    closed = f" It published {min(runs)} to {max(runs)}." if runs else ""
-    return f"The backfill stopped at {month}.{closed} Run it again to go on from there."
+def _where_it_stopped(due: list[date], runs: dict[date, str]) -> str:
+    done = f"published {' to '.join(map(str, sorted({min(runs), max(runs)})))} and " if runs else ""
+    return f"The backfill {done}stopped before {due[len(runs)]} was closed. Run it again to go on from there."

@@ -17,7 +17,7 @@ class ClusterRunner(DaskTaskRunner):
     def __init__(self, address: str, limit: int | None) -> None:
         super().__init__(address=address)
         self._limit = limit
-        self._unfinished: set[distributed.Future] = set()
+        self._unfinished: set[distributed.Future[Any]] = set()
 
     def __enter__(self) -> Self:
         super().__enter__()

@@ -45,7 +45,8 @@ def wait_for_extract(config: Path, book: str, valuation: date) -> Extract:
         if absence is None:
             return Extract(settings, valuation, scheduled=True)
         if left <= 0:
-            absence.args = (f"The extract for {valuation} did not arrive within {hours:g} hours. {absence}",)
+            waited = f"{hours:g} hour{'s' * (hours != 1)}"
+            absence.args = (f"The extract for {valuation} did not arrive within {waited}. {absence}",)
             return Extract(settings, valuation, scheduled=True, absence=absence.with_traceback(None))
         logger.warning("Waiting up to %.1f more hours for the extract. %s", left / 3600, absence)
         time.sleep(min(settings.schedule.poll_minutes * 60, left))

@@ -34,7 +34,7 @@ def prefect_server() -> Iterator[None]:
             stack.enter_context(temporary_settings({PREFECT_API_URL: server.api_url()}))
         else:
             _insist_reachable(url)
-        stack.callback(_flush)
+        stack.callback(flush_records)
         yield
 
 
@@ -53,7 +53,7 @@ def _insist_reachable(url: str) -> None:
         )
 
 
-def _flush() -> None:
+def flush_records() -> None:
     """Left to the interpreter's exit, task records and logs can be lost."""
     from prefect.events.worker import EventsWorker
     from prefect.logging.handlers import APILogWorker

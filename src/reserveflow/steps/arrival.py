@@ -18,12 +18,13 @@ from reserveflow.schemas.errors import (
 )
 from reserveflow.schemas.inputs import Quality
 from reserveflow.steps.option_tables import Secrets
+from reserveflow.triangles.calendar import last_day, month_of
 
 
 def valuation_due(scheduled: datetime, timezone: str) -> date:
     """The last month-end on or before the scheduled time, on the book's own calendar."""
     tomorrow = scheduled.astimezone(ZoneInfo(timezone)).date() + timedelta(days=1)
-    return tomorrow.replace(day=1) - timedelta(days=1)
+    return last_day(month_of(tomorrow) - 1)
 
 
 def why_not_arrived(config: Config, valuation: date, secrets: Secrets = None) -> ReserveflowError | None:
