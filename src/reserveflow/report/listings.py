@@ -61,7 +61,7 @@ def origins(digest: Digest) -> pd.DataFrame:
 def movements(digest: Digest, keys: list[str]) -> pd.DataFrame:
     """A column for each step."""
     amounts = digest.frame(close_tables.MOVEMENTS).groupby([*keys, "step"])["amount"].sum()
-    rows = amounts.unstack("step", fill_value=0.0).reindex(columns=_STEPS, fill_value=0.0)
+    rows = amounts.unstack("step", fill_value=0).reindex(columns=_STEPS, fill_value=0.0)
     return rows.assign(closing=rows.sum(axis="columns")).reset_index()
 
 

@@ -18,6 +18,8 @@ from reserveflow.store.digest import HIGH, LOW, MONEY, Digest
 from reserveflow.store.manifest import WORKBOOK
 
 _MOST_CLAIMS = 5
+_MOST_ORIGINS_IN_VIEW = 16
+"""A longer table scrolls, so it starts with the newest origins, which hold the reserve."""
 
 
 def write_report(digest: Digest, config: Config, path: Path) -> None:
@@ -62,11 +64,11 @@ def _template() -> Template:
 def _listings(digest: Digest) -> dict[str, pd.DataFrame]:
     percentiles = listings.percentiles(digest)
     checks = listings.unstamped(digest, tables.CHECKS)
-    is_counts = digest.reserves.empty
+    origins, is_counts = listings.origins(digest), digest.reserves.empty
     return {
         "segments": _counted_segments(digest) if is_counts else listings.segments(digest),
         "counts": listings.counts(digest, ["fit"]),
-        "origins": listings.origins(digest),
+        "origins": origins[::-1] if len(origins) > _MOST_ORIGINS_IN_VIEW else origins,
         "movements": listings.movements(digest, ["segment"]),
         "emergence": listings.emergence(digest),
         "claims": listings.largest_claims(digest, _MOST_CLAIMS),
@@ -93,10 +95,11 @@ def _data(digest: Digest, notation: Notation, shown: dict[str, pd.DataFrame]) ->
         for table in (tables.TRIANGLES, tables.RESERVES, close_tables.EMERGENCE, close_tables.CLAIM_MOVEMENTS)
         for start in pc.unique(digest.table(table)["origin"]).to_pylist()
     }
-    by_origin = shown["origins"].assign(origin=shown["origins"]["origin"].map(str))
+    by_origin = shown["origins"].astype({"origin": str}).sort_values("origin")
     return {
         "decimals": notation.decimals,
         "step": notation.calendar.step,
+        "mostOriginsInView": _MOST_ORIGINS_IN_VIEW,
         "range": [LOW, HIGH],
         "isFirstRun": digest.manifest.compared_with is None,
         "fitOrder": [fit.name for fit in digest.manifest.fits],

@@ -2,9 +2,9 @@
 
 const SEQUENTIAL = [[0, "#f4f8fc"], [1, "#7fb0e0"]];
 const DIVERGING = [[0, "#7fb0e0"], [0.5, "#f6f7f9"], [1, "#eda17f"]];
-const MOST_LABELLED_AGES = 16;
+const [MOST_LABELLED_ROWS, SMALLEST_FONT, ROW_LABELS] = [48, 8, 80];
 
-/** Each cell has a `row` label, an `age`, a `shade`, its `text` and perhaps a `remark`. */
+/** Each cell has a `row` label, an `age`, a `shade`, its `text`, and perhaps a `remark` or `isBold`. */
 function drawHeatmap(target, cells, rows, colours, ageLabel = String) {
   const ages = distinct(cells, "age").sort((a, b) => a - b);
   const placed = new Map(cells.map((cell) => [`${cell.row} ${cell.age}`, cell]));
@@ -12,29 +12,32 @@ function drawHeatmap(target, cells, rows, colours, ageLabel = String) {
     const cell = placed.get(`${row} ${age}`);
     return cell ? show(cell) : blank;
   }));
-  const isLabelled = ages.length <= MOST_LABELLED_AGES && rows.length <= 2 * MOST_LABELLED_AGES;
+  const longest = cells.reduce((most, cell) => Math.max(most, cell.text.length), 1);
+  const size = Math.min(12, Math.floor((target.clientWidth - ROW_LABELS) / ages.length / (0.56 * longest)));
+  const isLabelled = size >= SMALLEST_FONT && rows.length <= MOST_LABELLED_ROWS;
   const trace = {
     type: "heatmap",
     x: ages.map(ageLabel),
     y: rows,
     z: grid((cell) => cell.shade, null),
-    text: grid((cell) => cell.text, ""),
+    text: grid((cell) => (cell.isBold ? `<b>${cell.text}</b>` : cell.text), ""),
     hovertext: grid((cell) => `${cell.row}, ${ageLabel(cell.age)} months: ${cell.text} ${literal(cell.remark ?? "")}`, ""),
     hoverinfo: "text",
     hoverongaps: false,
     texttemplate: isLabelled ? "%{text}" : "",
-    textfont: { size: ages.length > 12 ? 10 : 12, color: "#1f2a36" },
+    textfont: { size, color: "#1f2a36" },
     xgap: isLabelled ? 2 : 0,
     ygap: isLabelled ? 2 : 0,
-    showscale: false,
+    showscale: !isLabelled,
+    colorbar: { thickness: 10, len: 0.5, outlinewidth: 0, exponentformat: "B" },
     ...colours,
   };
-  const axis = { type: "category", showgrid: false, ticks: "", ...(isLabelled ? { dtick: 1 } : { nticks: 16 }) };
+  const axis = { type: "category", showgrid: false, ticks: "", tickangle: 0 };
   return draw(target, [trace], {
-    height: isLabelled ? 40 + 26 * rows.length : 560,
-    margin: { t: 26, r: 0, b: 4, l: 80 },
-    xaxis: { ...axis, side: "top" },
-    yaxis: { ...axis, autorange: "reversed" },
+    height: Math.min(40 + 26 * rows.length, isLabelled ? 800 : 560),
+    margin: { t: 26, r: 0, b: 4, l: ROW_LABELS },
+    xaxis: { ...axis, side: "top", dtick: Math.ceil(ages.length / 16) },
+    yaxis: { ...axis, autorange: "reversed", dtick: isLabelled ? 1 : Math.ceil(rows.length / 24) },
   });
 }
 
@@ -63,11 +66,12 @@ function drawLinks(target, links, factors) {
   });
   const below = { Factor: "factor", "To ultimate": "to_ultimate" };
   for (const [row, name] of Object.entries(below)) {
-    cells.push(...factors.map((each) => ({ row, age: each.age, shade: 0, text: `<b>${factor(each[name]) || "none"}</b>` })));
+    cells.push(...factors.map((each) => ({ row, age: each.age, shade: 0, text: factor(each[name]) || "none", isBold: true })));
   }
   const lastAge = factors.at(-1)?.age;
   const ageLabel = (age) => `${age}–${age === lastAge ? "ult." : age + DATA.step}`;
-  return drawHeatmap(target, cells, [...originsOf(links), ...Object.keys(below)], { colorscale: DIVERGING, zmin: -1, zmax: 1 }, ageLabel);
+  const colours = { colorscale: DIVERGING, zmin: -1, zmax: 1, showscale: false };
+  return drawHeatmap(target, cells, [...originsOf(links), ...Object.keys(below)], colours, ageLabel);
 }
 
 function drawResiduals(target, residuals) {

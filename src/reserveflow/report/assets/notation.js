@@ -10,8 +10,15 @@ const money = fixed(DATA.decimals);
 const count = fixed(0);
 const share = fixed(1, { style: "percent" });
 const factor = fixed(3);
-const brief = numbers({ notation: "compact", minimumSignificantDigits: 4, maximumSignificantDigits: 4 });
-const briefChange = numbers({ notation: "compact", minimumSignificantDigits: 3, maximumSignificantDigits: 3, signDisplay: "exceptZero" });
+
+function compact(digits, options) {
+  const large = numbers({ notation: "compact", minimumSignificantDigits: digits, maximumSignificantDigits: digits, ...options });
+  const small = fixed(DATA.decimals, options);
+  return (value) => (Math.abs(value) < 1000 ? small : large)(value);
+}
+
+const brief = compact(4);
+const briefChange = compact(3, { signDisplay: "exceptZero" });
 
 const spoken = (name) => name[0].toUpperCase() + name.slice(1).replaceAll("_", " ");
 const originLabel = (origin) => DATA.originLabels[origin] ?? origin;
@@ -37,7 +44,7 @@ function table(columns, rows, { footer, rowClass = () => "" } = {}) {
     element("tbody", "", ...rows.map(line)),
   );
   if (footer) made.append(element("tfoot", "", line(footer)));
-  return element("div", rows.length > 30 ? "scroll long" : "scroll", made);
+  return element("div", rows.length > 20 ? "scroll long" : "scroll", made);
 }
 
 const moneyColumn = (name, heading = spoken(name)) => [heading, "money", (row) => money(row[name])];

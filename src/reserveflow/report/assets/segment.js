@@ -50,7 +50,8 @@ function showReserves(card, { reserves }) {
     textColumn("fit"),
     reserves.some((row) => row.note) && textColumn("note"),
   ];
-  card.add(table(columns.filter(Boolean), reserves, { footer, rowClass: (row) => (row.needs_review ? "flagged" : "") }));
+  const rows = reserves.length > DATA.mostOriginsInView ? reserves.toReversed() : reserves;
+  card.add(table(columns.filter(Boolean), rows, { footer, rowClass: (row) => (row.needs_review ? "flagged" : "") }));
 }
 
 function showMethods(card, segment) {
