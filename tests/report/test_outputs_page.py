@@ -6,6 +6,7 @@ import duckdb
 import pytest
 
 from scripts.data_dictionary import PAGE, with_dictionary
+from tests.report.books import FORMULA
 
 TEXT = PAGE.read_text(encoding="utf-8")
 
