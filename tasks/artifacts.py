@@ -22,7 +22,7 @@ from reserveflow.store.parquet import read_table
 
 logger = logging.getLogger(__name__)
 
-MOST_ROWS = 100
+MOST_ROWS = 250
 _SECONDS_BETWEEN_UPDATES = 2
 
 
@@ -138,7 +138,7 @@ def _show_declined(digest: Digest) -> None:
         for (status, fit, reason), group in groups
     ]
     rows.sort(key=lambda row: row[1] != Status.FAILED)
-    description = f"{len(digest.unfitted):,} fits declined or failed, counting each segment."
+    description = f"{len(digest.unfitted):,} declined or failed, by fit and segment."
     headings = ("Fit", "Status", "Reason", "Segments", "Example")
     _table(digest.manifest.book, "declined-fits", description, headings, rows)
 

@@ -18,7 +18,10 @@ Futures = Sequence[Mapping[str, PrefectFuture[Fitted]]]
 
 
 @step("{name}{batch.suffix} {run.title}")
-def fit(run: Run, book: Book, name: str, batch: Batch, upstream: Mapping[str, Fitted]) -> Fitted:
+def fit(
+    run: Run, book: Book, name: str, batch: Batch, upstream: Mapping[str, Fitted], after: object
+) -> Fitted:
+    """`after` only puts an edge in the graph, as `wait_for` would anywhere but on Dask."""
     fitted = on_a_worker(fit_batch, run, book, name, batch, upstream)
     if fitted.reused:
         get_run_logger().info("Reused from the run before: its data, options and code are the same")
@@ -36,9 +39,7 @@ def submit_fits(run: Run, book: Book, after: object) -> Futures:
     for spec in book.plan.load().fits:
         for batch, fits in zip(book.batches, futures, strict=True):
             upstream: Any = {name: fits[name] for name in spec.upstream}
-            fits[spec.name] = fit.submit(
-                run, book, spec.name, batch, upstream, wait_for=[after], return_state=False
-            )
+            fits[spec.name] = fit.submit(run, book, spec.name, batch, upstream, after)
     return futures
 
 

@@ -7,7 +7,7 @@ import pandas as pd
 
 from reserveflow.schemas.config_file import load_config
 from reserveflow.store.folder import open_store
-from tests.closes import Folder, steady_ledger
+from tests.closes import Folder, steady_ledger, with_rows
 
 OCTOBER, NOVEMBER, DECEMBER = date(2024, 10, 31), date(2024, 11, 30), date(2024, 12, 31)
 MARKUP = "<img src=x onerror=\"document.title='ran'\"> **b** [l](x) |"
@@ -15,7 +15,7 @@ A_GRAPH = [
     {"method": "chain_ladder", "measure": "paid"},
     {"method": "mack", "measure": "paid"},
     {"method": "bornhuetter_ferguson", "measure": "paid", "prior_loss_ratio": 0.7},
-    {"method": "frequency_severity", "measure": "paid"},
+    {"method": "expected_loss", "measure": "paid"},
 ]
 
 
@@ -30,11 +30,12 @@ def motor(path, extracted=DECEMBER, **settings):
 
 
 def with_a_graph(path, lines=("motor", MARKUP), **settings):
-    """Two segments, and fits that wait for one another."""
+    """Two segments, a fit that waits, one that declines, and a case reserve that needs review."""
+    large = {"accident_date": "2021-03-01", "transaction_date": "2021-04-01", "case_change": 900_000}
     premium = pd.DataFrame(
         [{"line": line, "origin": year, "premium": 1_700_000} for line in lines for year in range(2020, 2025)]
     )
-    files = {"claims.csv": extract(DECEMBER, lines), "premium.csv": premium}
+    files = {"claims.csv": with_rows(extract(DECEMBER, lines), **large), "premium.csv": premium}
     base = {"name": "motor", "segments": ["line"], "exposure": {"path": "premium.csv"}, "methods": A_GRAPH}
     return Folder(path, files=files, **{**base, **settings})
 

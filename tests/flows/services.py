@@ -102,9 +102,9 @@ def alive(processes):
 
 
 class Api:
-    def __init__(self, url):
+    def __init__(self, url, auth=None):
         self.url = url
-        self._client = httpx.Client(base_url=url, trust_env=False, timeout=PATIENCE)
+        self._client = httpx.Client(base_url=url, auth=auth, trust_env=False, timeout=PATIENCE)
 
     def answers(self):
         with suppress(httpx.TransportError):

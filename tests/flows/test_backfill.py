@@ -12,6 +12,7 @@ from tests.flows.books import DECEMBER, NOVEMBER, OCTOBER, extract, manifests, m
 MONTHS = [OCTOBER, NOVEMBER, DECEMBER]
 
 
+@pytest.mark.slow
 def test_an_interrupted_backfill_resumes_in_order(server, monkeypatch, tmp_path):
     book, publish = motor(tmp_path), publishing.publish
 

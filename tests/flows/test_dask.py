@@ -88,6 +88,7 @@ def test_a_cluster_gives_the_bits_of_threads_even_when_a_worker_is_killed(server
         closed("failed", dask_scheduler=address)
 
 
+@pytest.mark.slow
 def test_a_scheduler_that_does_not_answer_fails_the_close_plainly(server, tmp_path):
     book = motor(tmp_path, execution={"dask_scheduler": f"tcp://127.0.0.1:{free_port()}"})
     with (

@@ -37,7 +37,6 @@ def test_the_ui_shows_a_close_as_it_happened(server, events, tmp_path):
         "reconcile": {"ingest", "triangulate"},
         **dict.fromkeys(fitted, ready),
         "bornhuetter_ferguson_paid": {*ready, "chain_ladder_paid"},
-        "frequency_severity_paid": {*ready, "chain_ladder_reported_count"},
         "select": {"triangulate", *fitted},
         "explain": {"ingest", "triangulate", "select"},
         "check outputs": {"validate", *ready, *fitted, "select", "explain"},
@@ -64,7 +63,7 @@ def test_the_ui_shows_a_close_as_it_happened(server, events, tmp_path):
     assert told["reserveflow.needs-review"]["origins"] == tables.reserves["needs_review"].sum()
 
 
-@pytest.mark.parametrize("workers", [1, 2])
+@pytest.mark.parametrize("workers", [pytest.param(1, marks=pytest.mark.slow), 2])
 def test_as_many_fits_run_at_once_as_there_are_workers(server, monkeypatch, tmp_path, workers):
     lock, under_way, most, fit_batch = threading.Lock(), set(), [], fits.fit_batch
 

@@ -69,7 +69,10 @@ def test_a_late_run_waits_unlocked_for_its_own_month_and_leaves_one_record(serve
     assert server.edges(manifest.prefect_flow_run_id, "motor 2024-12-31")["ingest"] == {"wait for extract"}
 
 
-@pytest.mark.parametrize(("extracted", "error"), [(NOVEMBER, StaleExtract), (None, InputMissing)])
+@pytest.mark.parametrize(
+    ("extracted", "error"),
+    [(NOVEMBER, StaleExtract), pytest.param(None, InputMissing, marks=pytest.mark.slow)],
+)
 def test_an_extract_that_never_comes_fails_clearly(server, events, between_looks, tmp_path, extracted, error):
     book = motor(tmp_path, extracted, schedule={"wait_hours": 1, "poll_minutes": 40})
     between_looks += [lambda: None] * 2
@@ -82,6 +85,7 @@ def test_an_extract_that_never_comes_fails_clearly(server, events, between_looks
     assert [name for name, _ in events] == ["reserveflow.blocked"]
 
 
+@pytest.mark.slow
 def test_an_explicit_date_overrides_the_schedule(server, tmp_path):
     book = motor(tmp_path)
     run_scheduled(book, valuation="2024-11-30")

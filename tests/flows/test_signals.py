@@ -5,6 +5,7 @@ import sys
 
 import pytest
 from click.testing import CliRunner
+from prefect.settings import PREFECT_API_URL, temporary_settings
 
 from reserveflow.cli.main import main
 from reserveflow.schemas import config_file
@@ -74,10 +75,13 @@ def test_a_signal_after_the_switch_does_not_fail_the_command(server, tmp_path):
 def test_serve_runs_a_late_close_and_stops_whole(tmp_path):
     book = motor(tmp_path)
     serve = [HERE / "reserveflow", "serve", book.config, "--port", 0]
-    env = environment(tmp_path / "prefect", PREFECT_RUNNER_POLL_FREQUENCY="1")
+    settings = {"PREFECT_RUNNER_POLL_FREQUENCY": "1", "PREFECT_SERVER_API_AUTH_STRING": "admin:secret"}
+    env = environment(tmp_path / "prefect", **settings)
     with running(serve, tmp_path / "serve.log", env) as command:
         command.until_it_says("Logs:")
-        api = Api(command.output.split("API:")[1].split()[0])
+        api = Api(command.output.split("API:")[1].split()[0], auth=("admin", "secret"))
+        with temporary_settings({PREFECT_API_URL: api.url}):
+            assert "the password in PREFECT_API_AUTH_STRING" in run(book).stderr
         [schedule] = api.get("/deployments/name/month-end/month-end")["schedules"]
         assert (schedule["schedule"]["cron"], schedule["active"]) == ("0 6 1 * *", True)
         again = CliRunner().invoke(main, ["serve", str(book.config), "--port", "0"])

@@ -45,12 +45,22 @@ def bypassing_proxies_on_loopback() -> dict[str, str]:
 
 def _insist_reachable(url: str) -> None:
     from prefect.client.orchestration import get_client
+    from prefect.exceptions import PrefectHTTPStatusError
 
-    if (error := get_client(sync_client=True).api_healthcheck()) is not None:
+    client = get_client(sync_client=True)
+    if (error := client.api_healthcheck()) is not None:
         raise ReserveflowError(
             f"The Prefect server at {url} does not answer ({type(error).__name__}). Start it, or unset "
             "PREFECT_API_URL to run without one."
         )
+    try:
+        # The health check needs no password, and this does.
+        client.api_version()
+    except PrefectHTTPStatusError as refusal:
+        raise ReserveflowError(
+            f"The Prefect server at {url} refused the call ({refusal.response.status_code}). Check that "
+            "address, and the password in PREFECT_API_AUTH_STRING."
+        ) from None
 
 
 def flush_records() -> None:
