@@ -149,6 +149,22 @@ EXPECTATIONS = Table(
     in_current=False,
 )
 
+EXPOSURES = Table(
+    "exposures",
+    "The exposure that the fits were given, for each origin's whole period. Null where there was none.",
+    ("origin",),
+    (
+        ORIGIN,
+        column("earned", NUMBER, "The share of the period's accidents that fall on or before the valuation."),
+        optional("premium", NUMBER, "The premium. An open origin's is extended where it is given to date."),
+        optional("exposure", NUMBER, "The units of exposure, extended likewise."),
+        optional("prior_ultimate", NUMBER, "The prior ultimate, extended likewise."),
+        optional("prior_loss_ratio", NUMBER, "The prior ultimate over premium."),
+        optional("prior_count", NUMBER, "The prior number of claims, extended likewise."),
+    ),
+    in_current=False,
+)
+
 FINGERPRINTS = Table(
     "fingerprints",
     "A hash of each segment's data, by which the next run knows whether its past has changed.",
@@ -169,5 +185,6 @@ CLOSE_TABLES = (
     CLAIM_MOVEMENTS,
     MONTHLY_PATTERNS,
     EXPECTATIONS,
+    EXPOSURES,
     FINGERPRINTS,
 )

@@ -89,7 +89,7 @@ class Review(Settings):
     disagreement: float | None = Field(0.2, ge=0)
     """Flag it when the other fits' median gap from the booked ultimate exceeds this share of it."""
     emergence: float | None = Field(0.05, ge=0)
-    """Flag it when paid or incurred departs from what was expected by this share of the ultimate."""
+    """Flag it when paid or incurred is off what was expected by this share of the whole period's ultimate."""
     negative_ibnr: float | None = Field(0.005, ge=0)
     """Flag it when IBNR is below zero by more than this share of the ultimate."""
     last_factor: float | None = Field(1.05, ge=1)

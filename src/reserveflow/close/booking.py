@@ -1,27 +1,19 @@
 """One segment's booked figures, with their range and outlook."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from reserveflow.close.outlook import WATCHED, Outlook, outlook_for
 from reserveflow.close.overrides import PlacedOverride
-from reserveflow.close.segment_fits import Outcome, SegmentFits
+from reserveflow.close.ranges import Range, range_for
+from reserveflow.close.segment_fits import SegmentFits
 from reserveflow.close.selection import Selected, select
-from reserveflow.close.spread import Spread
 from reserveflow.schemas.closing import Rule
 from reserveflow.schemas.vocabulary import Measure
 from reserveflow.triangles.arrays import Flags, Floats
 from reserveflow.triangles.triangle import Triangle
-
-
-@dataclass(frozen=True)
-class Range:
-    fit: str
-    spread: Spread
-    is_complete: bool
-    """Whether the fit has an estimate for every origin that has a reserve."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,34 +58,12 @@ def book_segment(
         selected,
         tuple(overrides),
         unpaid,
-        _range(fits, [*([range_fit] if range_fit else []), *leading, *fits.bookable], unpaid, range_fit),
+        range_for(fits, selected, unpaid, range_fit),
         {measure: outlook_for(measure, fits, leading, selected.paid + unpaid) for measure in measures},
         _disagreement(fits, selected),
         _extrapolated(fits, selected),
         _last_factor(fits, leading),
     )
-
-
-def _range(fits: SegmentFits, names: Sequence[str], unpaid: Floats, chosen: str | None) -> Range | None:
-    """The first spread that covers every origin with a reserve; failing that, the first of any."""
-    partial = None
-    for outcome in _candidates(fits, names):
-        if outcome.spread is None:
-            continue
-        is_complete = not (np.isnan(outcome.fit.reserves) & (unpaid != 0)).any()
-        found = Range(outcome.fit.name, outcome.spread, is_complete)
-        if is_complete or found.fit == chosen:
-            return found
-        partial = partial or found
-    return partial
-
-
-def _candidates(fits: SegmentFits, names: Sequence[str]) -> Iterator[Outcome]:
-    yield from (fits.outcome(name) for name in dict.fromkeys(names))
-    if Measure.PAID in fits.triangle.cells:
-        yield fits.unconfigured("ensemble")
-    elif Measure.INCURRED in fits.triangle.cells:
-        yield fits.unconfigured("mack", Measure.INCURRED)
 
 
 def _disagreement(fits: SegmentFits, selected: Selected) -> Floats:

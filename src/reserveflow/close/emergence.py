@@ -1,12 +1,13 @@
 """Actual against expected since the previous valuation."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
 
 import numpy as np
 
 from reserveflow.close.outlook import WATCHED, Outlook
+from reserveflow.close.position import Position
 from reserveflow.close.selection import to_date
 from reserveflow.schemas.rows import Block
 from reserveflow.schemas.vocabulary import Measure
@@ -35,6 +36,23 @@ class Emergence:
             "actual": self.actual,
             "expected": self.expected,
         }
+
+
+def at_new_rates(
+    outlooks: Mapping[Measure, Outlook], restated: Position, exchanged: Position
+) -> dict[Measure, Outlook]:
+    """Actual amounts are at today's rates, so what was expected moves as its origin's ultimate did."""
+    rates = {
+        origin: exchanged[origin].ultimate / standing.ultimate
+        for origin, standing in restated.items()
+        if origin in exchanged and standing.ultimate != 0
+    }
+
+    def converted(outlook: Outlook) -> Outlook:
+        ultimates = {origin: amount * rates.get(origin, 1.0) for origin, amount in outlook.ultimates.items()}
+        return replace(outlook, ultimates=ultimates)
+
+    return {measure: each if measure.is_count else converted(each) for measure, each in outlooks.items()}
 
 
 def emergence_since(

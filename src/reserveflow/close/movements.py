@@ -36,14 +36,14 @@ class Journey:
         refitted = restated.unpaid - published.unpaid
         paid = exchanged.paid - rolled.paid
         # Nothing was expected of a segment with no past, so all its cost is new.
-        new = self.new_exposure.get(origin, 0.0) if self.exchanged else rolled.paid + rolled.unpaid
+        new = self.new_exposure.get(origin, 0.0) if self.exchanged else rolled.ultimate
         return {
             Step.OPENING: published.unpaid + overridden,
             Step.RESTATEMENT: 0.0 if self.is_rebased else refitted,
             Step.EXCHANGE: exchanged.unpaid - restated.unpaid,
             Step.PAID: paid,
             Step.NEW_EXPOSURE: new,
-            Step.EXPERIENCE: (rolled.paid + rolled.unpaid) - (exchanged.paid + exchanged.unpaid) - new,
+            Step.EXPERIENCE: rolled.ultimate - exchanged.ultimate - new,
             Step.ASSUMPTIONS: closing.unpaid - rolled.unpaid + (refitted if self.is_rebased else 0.0),
             Step.OVERRIDES: self.closing_overrides.get(origin, 0.0) - overridden,
         }

@@ -6,6 +6,7 @@ from datetime import date
 import numpy as np
 
 from reserveflow.close.segment_fits import SegmentFits
+from reserveflow.close.timing import retimed
 from reserveflow.methods.core.fit import Fit
 from reserveflow.methods.patterns.pattern import Pattern
 from reserveflow.schemas.vocabulary import Measure
@@ -39,6 +40,7 @@ def outlook_for(measure: Measure, fits: SegmentFits, leading: list[str], booked_
     pattern = fit.pattern or Pattern(triangle.ages, np.ones(len(triangle.ages)))
     months = np.arange(1, max(triangle.ages[-1], triangle.calendar.earning_months) + _LONGEST_TAIL_MONTHS)
     developed = _without_gaps(pattern).developed_at(months, triangle.calendar)
+    developed = retimed(developed, triangle.ages, triangle.calendar)
     # Nothing is complete before its accidents have happened, whatever a triangle of one age suggests.
     if triangle.ages[-1] < triangle.calendar.earning_months and pattern.tail == 1:
         developed = developed * triangle.calendar.earned_share(np.maximum(months, triangle.ages[-1]))

@@ -25,6 +25,10 @@ class Standing:
     fits: tuple[str, ...]
     """The booked fits, heaviest first. Empty where none had an estimate."""
 
+    @property
+    def ultimate(self) -> float:
+        return self.paid + self.unpaid
+
 
 Position = Mapping[date, Standing]
 
@@ -57,20 +61,27 @@ def expected_ultimates(
         return _prior(now, [])
     row = estimated[-1]
     latest = position[then.origins[row]]
-    per_period = (latest.paid + latest.unpaid) / then.earned[row] if then.earned[row] > 0 else np.nan
+    per_period = latest.ultimate / then.earned[row] if then.earned[row] > 0 else np.nan
     expected = _prior(now, [options[name] for name in latest.fits if name in options])
     for column in ("premium", "exposure"):
         if (volume := then.exposure(column)[row]) > 0:
             expected = np.where(np.isnan(expected), per_period * now.exposure(column) / volume, expected)
-    return np.where(np.isnan(expected), per_period, expected)
+    # With no estimate for over a year and no exposure to go by, nothing says that accidents still happen.
+    is_dormant = row + 1 < then.shape[0] and then.current_ages[row + 1] > then.calendar.earning_months + 12
+    return np.where(np.isnan(expected), 0.0 if is_dormant else per_period, expected)
 
 
-def newly_earned(then: Triangle, now: Triangle) -> Floats:
-    """The share of each of today's origins that was earned between the two valuations."""
-    before = dict(zip(then.origins, then.earned.tolist(), strict=True))
-    by_calendar = now.calendar.earned_share(month_of(then.valuation) - now.origin_months + 1)
-    earlier = [before.get(*pair) for pair in zip(now.origins, by_calendar, strict=True)]
-    return np.asarray(now.earned - np.array(earlier))
+def new_exposure(then: Triangle, position: Position, now: Triangle, options: Mapping[str, Options]) -> Floats:
+    """For each of today's origins, the growth since `then` in what its earned part was expected to cost."""
+    whole = expected_ultimates(then, position, now, options)
+    earlier = whole * now.calendar.earned_share(month_of(then.valuation) - now.origin_months + 1)
+    # An open origin's premium may have grown since, and what it was then gives what had been earned.
+    known = expected_ultimates(then, position, then, options) * then.earned
+    rows = {origin: row for row, origin in enumerate(now.origins)}
+    for origin, amount, earned in zip(then.origins, known, then.earned, strict=True):
+        if origin in rows and earned < 1:
+            earlier[rows[origin]] = amount
+    return np.asarray(np.nan_to_num(whole * now.earned - earlier))
 
 
 def _prior(triangle: Triangle, booked: Sequence[Options]) -> Floats:

@@ -69,7 +69,7 @@ def _on_the_choice(booking: Booking, row: int, review: Review) -> Iterator[Remar
         yield Remark("Too little has emerged to project, so the estimate rests on the other origins.")
     if choice.keeps_case:
         yield Remark("The case reserves still open at the last age are booked.", needs_review=False)
-    if _exceeds(booking.disagreement[row], review.disagreement, booking, row, review):
+    if _exceeds(booking.disagreement[row], review.disagreement, booking.ultimate[row], review):
         yield Remark(
             f"The methods disagree: the median gap from this one is {booking.disagreement[row]:,.0f}."
         )
@@ -79,7 +79,7 @@ def _on_the_figures(
     booking: Booking, row: int, emergence: Sequence[Emergence], review: Review
 ) -> Iterator[Remark]:
     ibnr = booking.unpaid[row] - booking.selected.case[row]
-    if _exceeds(-ibnr, review.negative_ibnr, booking, row, review):
+    if _exceeds(-ibnr, review.negative_ibnr, booking.ultimate[row], review):
         yield Remark(f"IBNR is negative: {ibnr:,.0f}.")
     origin = booking.triangle.origins[row]
     for moved in emergence:
@@ -92,12 +92,14 @@ def _on_the_figures(
         actual, expected = (
             amounts[moved.origins.index(origin)] for amounts in (moved.actual, moved.expected)
         )
-        if _exceeds(abs(actual - expected), review.emergence, booking, row, review):
+        # Against the whole period's, or an origin's first months would be flagged on noise alone.
+        ultimate = booking.ultimate[row] / booking.triangle.earned[row]
+        if _exceeds(abs(actual - expected), review.emergence, ultimate, review):
             name = moved.measure.capitalize()
-            yield Remark(f"{name} moved by {actual:,.0f} where {expected:,.0f} was expected.")
+            yield Remark(f"{name} moved by {actual:z,.0f} where {expected:z,.0f} was expected.")
 
 
-def _exceeds(amount: float, share: float | None, booking: Booking, row: int, review: Review) -> bool:
+def _exceeds(amount: float, share: float | None, ultimate: float, review: Review) -> bool:
     if share is None:
         return False
-    return bool(amount > max(max(share, _ROUNDING) * abs(booking.ultimate[row]), review.materiality))
+    return bool(amount > max(max(share, _ROUNDING) * abs(ultimate), review.materiality))

@@ -30,5 +30,8 @@ class Spread:
             np.sort(strata),
         )
 
+    def scaled(self, factor: float) -> "Spread":
+        return Spread(factor * self.quantiles, factor * self.tail_means, factor * self.strata)
+
     def at(self, probability: float) -> float:
         return float(np.interp(probability, PROBABILITIES, self.quantiles))

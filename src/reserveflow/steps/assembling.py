@@ -8,6 +8,7 @@ import pyarrow.compute as pc
 
 from reserveflow.close import booked_rows
 from reserveflow.close.booking import Booking
+from reserveflow.close.exposure import exposure_block
 from reserveflow.close.liabilities import Schedule, book_block, liabilities_block
 from reserveflow.close.whole_book import combine
 from reserveflow.data_contracts.outputs import check_outputs as check_tables
@@ -54,6 +55,7 @@ def check_outputs(run: Run, results: Results) -> Checked:
         tables.TRIANGLES.name: gather(
             tables.TRIANGLES, (block for each in triangles for block in each.blocks())
         ),
+        close.EXPOSURES.name: gather(close.EXPOSURES, map(exposure_block, triangles)),
         tables.RECONCILIATION.name: results.reconciled.rows.load(),
         close.CLAIM_MOVEMENTS.name: explanation.claims,
         **_fit_tables(results.fitted),
@@ -151,6 +153,13 @@ def _close_checks(run: Run, bookings: Sequence[Booking], fits: pa.Table) -> list
             uncovered,
             "Every booked reserve has a range.",
             "Part of the reserve has no range, so the book's is too narrow, in: {}. Set selection.range.",
+        ),
+        _warning(
+            "close.range_agreement",
+            [b.triangle.segment for b in bookings if b.range and not b.range.admits_booked],
+            "Every booked reserve is within the 99% range of the fit that gives it its spread.",
+            "The booked reserve is outside the 99% range of the fit that gives it its spread, so one of "
+            "the two is in doubt, in: {}. Compare it with the fit that `ranges.fit` names.",
         ),
         _warning(
             "close.later_valuations",

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 
 import pandas as pd
 
+from reserveflow.close.exposure import is_accruing, with_exposure_of
 from reserveflow.close.position import Position
 from reserveflow.ingest.book import Ledger
 from reserveflow.schemas.config import Config
@@ -12,6 +13,8 @@ from reserveflow.schemas.errors import ConfigError, DataError
 from reserveflow.steps.option_tables import kept_option_tables, tables_fingerprint
 from reserveflow.steps.previous import PreviousRun
 from reserveflow.steps.refitting import View, has_same_model, with_assumptions_of
+from reserveflow.triangles.calendar import Calendar
+from reserveflow.triangles.triangle import Triangle
 
 Positions = Mapping[str, Position]
 
@@ -23,8 +26,8 @@ class Bridge:
     restated: Positions
     exchanged: Positions
     rolled: Positions
-    then: View | None
-    """The previous valuation date at today's rates, where today's data can show it."""
+    then: Mapping[str, Triangle] | None
+    """At the previous valuation: today's data at today's rates or, failing that, what was published."""
     now: View
     is_rebased: bool = False
     caveat: str | None = None
@@ -45,12 +48,25 @@ class Banks:
         """Under the previous configuration if it applies, else today's, else from what was published."""
         earlier, day = self.previous.config(self.today.config.directory), self.previous.valuation
         try:
-            return self._under_previous(earlier)
+            now, rolled = self._today_under(earlier)
         except (ConfigError, DataError) as error:
-            obstacle = f"The configuration of {day} does not apply to today's data ({error})."
+            return self._rebased(f"The configuration of {day} does not apply to today's data ({error}).")
+        published = self.previous.positions
+        try:
+            known = {self.previous.fingerprints[label]: each for label, each in published.items()}
+            return self._from_then(None, known, now, rolled)
+        except (ConfigError, DataError) as error:
+            caveat = (
+                f"Today's data cannot be refitted at {day} ({error}). The movements start from what was "
+                "published then, so any restatement or change in exchange rates counts as paid or experience."
+            )
+            then = self.previous.triangles(Calendar.from_settings(earlier.calendar))
+            return Bridge(published, published, rolled, then, now, caveat=caveat)
+
+    def _rebased(self, obstacle: str) -> Bridge:
         try:
             caveat = f"{obstacle} Today's is used throughout, and any restatement counts as assumptions."
-            bridge = self._from_then(self.today.config, self.tables, {}, self.today, self.closing)
+            bridge = self._from_then(self.tables, {}, self.today, self.closing)
             return replace(bridge, is_rebased=True, caveat=caveat)
         except (ConfigError, DataError):
             caveat = (
@@ -59,7 +75,7 @@ class Banks:
             published = self.previous.positions
             return Bridge(published, published, self.closing, None, self.today, caveat=caveat)
 
-    def _under_previous(self, earlier: Config) -> Bridge:
+    def _today_under(self, earlier: Config) -> tuple[View, Positions]:
         today, previous = self.today, self.previous
         if earlier.segments != today.config.segments:
             raise ConfigError("the book is divided by other columns")
@@ -68,24 +84,42 @@ class Banks:
         now = today if is_same else View.at(self.ledger, config, today.valuation, today.valuation)
         tables = kept_option_tables(now.plan, previous.folder)
         is_same = is_same and tables_fingerprint(tables) == tables_fingerprint(self.tables)
-        rolled = self.closing if is_same else now.positions(tables, previous, {})
-        published = {previous.fingerprints[label]: each for label, each in previous.positions.items()}
-        return self._from_then(config, None, published, now, rolled)
+        return now, self.closing if is_same else now.positions(tables, previous, {})
 
     def _from_then(
         self,
-        config: Config,
         tables: Mapping[str, pd.DataFrame] | None,
         known: Mapping[str, Position],
         now: View,
         rolled: Positions,
     ) -> Bridge:
-        """`tables` are the previous run's unless given."""
-        day, positions = self.previous.valuation, dict(known)
-        then = View.at(self.ledger, config, day, self.today.valuation)
-        tables = kept_option_tables(then.plan, self.previous.folder) if tables is None else tables
-        restated = exchanged = then.positions(tables, self.before_previous, positions)
+        """`tables` are given where the configuration is today's, and are otherwise the previous run's."""
+        config, day, today = now.config, self.previous.valuation, self.today.valuation
+        views = [View.at(self.ledger, config, day, today)]
+        if not views[0].triangles:
+            raise DataError("they hold nothing on or before it")
         if config.currency is not None:
-            then = View.at(self.ledger, config, day, self.today.valuation, rates_at=self.today.valuation)
-            exchanged = then.positions(tables, self.before_previous, positions)
-        return Bridge(restated, exchanged, rolled, then, now)
+            views.append(View.at(self.ledger, config, day, today, rates_at=today))
+        if tables is None:
+            tables = kept_option_tables(views[0].plan, self.previous.folder)
+            views = self._with_exposure_as_published(views)
+        positions = dict(known)
+        found = [view.positions(tables, self.before_previous, positions) for view in views]
+        return Bridge(found[0], found[-1], rolled, views[-1].triangles, now)
+
+    def _with_exposure_as_published(self, views: list[View]) -> list[View]:
+        """Premium that has accrued since is no change to the past. The first view is at the old rates."""
+        restated, config = views[0].triangles, views[0].config
+        to_date = config.exposure is not None and config.exposure.to_date
+        accruing = [label for label, triangle in restated.items() if is_accruing(triangle, to_date)]
+        published = self.previous.exposures(Calendar.from_settings(config.calendar)) if accruing else {}
+
+        def held(view: View) -> View:
+            changed = {
+                label: with_exposure_of(published[label], restated[label], view.triangles[label])
+                for label in accruing
+                if label in published and label in view.triangles
+            }
+            return replace(view, triangles={**view.triangles, **changed})
+
+        return [held(view) for view in views]

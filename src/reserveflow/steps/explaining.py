@@ -8,9 +8,9 @@ import numpy as np
 import pyarrow as pa
 
 from reserveflow.close.booking import Booking
-from reserveflow.close.emergence import Emergence, emergence_since
+from reserveflow.close.emergence import Emergence, at_new_rates, emergence_since
 from reserveflow.close.movements import Journey
-from reserveflow.close.position import expected_ultimates, newly_earned, position_of
+from reserveflow.close.position import expected_ultimates, new_exposure, position_of
 from reserveflow.ingest.book import Ledger, largest_movements
 from reserveflow.schemas.checks import Check
 from reserveflow.schemas.close_tables import CLAIM_MOVEMENTS
@@ -85,15 +85,14 @@ def _expected(bridge: Bridge, label: str) -> Floats:
     now = bridge.now.triangles[label]
     if bridge.then is None or label not in bridge.exchanged:
         return np.full(now.shape[0], np.nan)
-    then = bridge.then.triangles[label]
-    return expected_ultimates(then, bridge.exchanged[label], now, bridge.now.options(label))
+    return expected_ultimates(bridge.then[label], bridge.exchanged[label], now, bridge.now.options(label))
 
 
 def _new_exposure(bridge: Bridge, label: str) -> dict[date, float]:
-    if bridge.then is None or label not in bridge.then.triangles or label not in bridge.now.triangles:
+    if bridge.then is None or label not in bridge.exchanged or label not in bridge.now.triangles:
         return {}
     now = bridge.now.triangles[label]
-    amounts = np.nan_to_num(_expected(bridge, label)) * newly_earned(bridge.then.triangles[label], now)
+    amounts = new_exposure(bridge.then[label], bridge.exchanged[label], now, bridge.now.options(label))
     return dict(zip(now.origins, amounts.tolist(), strict=True))
 
 
@@ -109,9 +108,11 @@ def _emergence(bridge: Bridge, previous: PreviousRun) -> dict[str, list[Emergenc
     return {
         label: emergence_since(
             previous.valuation,
-            bridge.then.triangles.get(label),
+            bridge.then.get(label),
             now,
-            outlooks.get(label, {}),
+            at_new_rates(
+                outlooks.get(label, {}), bridge.restated.get(label, {}), bridge.exchanged.get(label, {})
+            ),
             _expected(bridge, label),
         )
         for label, now in bridge.now.triangles.items()

@@ -1,6 +1,7 @@
 """What an earlier run published, read back as the close's own types."""
 
 from collections import defaultdict
+from dataclasses import replace
 from datetime import date
 from functools import cached_property
 from pathlib import Path
@@ -18,6 +19,8 @@ from reserveflow.schemas.table import Table
 from reserveflow.schemas.vocabulary import Measure
 from reserveflow.store.manifest import CONFIGURATION, MANIFEST, Manifest
 from reserveflow.store.parquet import intact, read_table
+from reserveflow.triangles.calendar import Calendar, month_of
+from reserveflow.triangles.triangle import EXPOSURE_COLUMNS, Triangle
 
 
 class PreviousRun:
@@ -81,6 +84,35 @@ class PreviousRun:
             )
         return dict(patterns)
 
+    def triangles(self, calendar: Calendar) -> dict[str, Triangle]:
+        """`calendar` is that of the run's own configuration."""
+        cells = defaultdict(list)
+        for row in self._groups(tables.TRIANGLES, "measure"):
+            cells[row["segment"]].append(row)
+        return {
+            label: _with_cells(triangle, cells[label])
+            for label, triangle in self.exposures(calendar).items()
+            if label in cells
+        }
+
+    def exposures(self, calendar: Calendar) -> dict[str, Triangle]:
+        """Triangles of its origins and exposure alone: every cell is unknown."""
+        triangles = {}
+        for row in self._groups(close_tables.EXPOSURES):
+            first = month_of(row["origin"][0])
+            shape = len(row["origin"]), len(calendar.ages(first, month_of(self.valuation)))
+            triangles[row["segment"]] = Triangle(
+                {Measure.PAID: np.broadcast_to(np.nan, shape)},
+                Measure.PAID,
+                first,
+                self.valuation,
+                calendar,
+                row["segment"],
+                exposures={name: np.array(row[name], float) for name in EXPOSURE_COLUMNS},
+                earned_by_exposure=np.array(row["earned"]),
+            )
+        return triangles
+
     def _rows(self, table: Table) -> list[dict[str, Any]]:
         rows: list[dict[str, Any]] = read_table(self.folder, table).select(table.body.names).to_pylist()
         return rows
@@ -94,3 +126,12 @@ class PreviousRun:
             {f"{name}_list": name for name in others}
         ).to_pylist()
         return rows
+
+
+def _with_cells(triangle: Triangle, measures: list[dict[str, Any]]) -> Triangle:
+    cells = {}
+    for given in measures:
+        rows = np.searchsorted(triangle.origin_months, [month_of(origin) for origin in given["origin"]])
+        cells[Measure(given["measure"])] = grid = np.full(triangle.shape, np.nan)
+        grid[rows, np.searchsorted(triangle.ages, given["age"])] = given["cumulative"]
+    return replace(triangle, cells=cells, measure=next(iter(cells)))

@@ -25,7 +25,12 @@ def _names(*group: Table) -> set[str]:
 
 
 _OF_THE_DATA = _names(
-    tables.SEGMENTS, tables.TRIANGLES, tables.RECONCILIATION, close.CLAIM_MOVEMENTS, close.FINGERPRINTS
+    tables.SEGMENTS,
+    tables.TRIANGLES,
+    tables.RECONCILIATION,
+    close.CLAIM_MOVEMENTS,
+    close.EXPOSURES,
+    close.FINGERPRINTS,
 )
 _OF_EACH_FIT = _names(*tables.FIT_TABLES, tables.CHECKS)
 _WITH_RANGES = _names(close.RANGES, close.BOOK, close.LIABILITIES)
