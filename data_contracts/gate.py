@@ -3,6 +3,7 @@
 import os
 import threading
 from collections.abc import Sequence
+from functools import cache
 from types import ModuleType
 
 from reserveflow.data_contracts.findings import Finding
@@ -12,6 +13,7 @@ from reserveflow.schemas.checks import Check
 _ONE_AT_A_TIME = threading.Lock()
 
 
+@cache
 def warm_up() -> None:
     """Start the slow import of Great Expectations, so that it overlaps the scan of the data."""
     # DuckDB and pyarrow look for pandas among the loaded modules, and must never find it half imported.

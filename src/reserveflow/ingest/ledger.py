@@ -4,12 +4,15 @@ from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
 
+import pyarrow as pa
 from duckdb import DuckDBPyConnection
 
 from reserveflow.data_contracts.contract import contract
 from reserveflow.data_contracts.gate import warm_up
+from reserveflow.ingest.reader import limits
 from reserveflow.ingest.reader.database import connect
 from reserveflow.ingest.reader.load import Notice, load_table
+from reserveflow.ingest.repeats import repeated_hashes
 from reserveflow.schemas.columns import InputFile, Kind
 from reserveflow.schemas.config import Config
 from reserveflow.schemas.errors import ConfigError, DataError
@@ -19,7 +22,6 @@ from reserveflow.schemas.vocabulary import WHOLE_BOOK, Measure
 from reserveflow.triangles.triangle import EXPOSURE_COLUMNS
 
 CLAIM_KINDS = ("transactions", "snapshots", "triangle")
-MOST_SEGMENTS = 100_000
 MOST_SOURCES = 60
 
 
@@ -112,7 +114,6 @@ def label_of(columns: list[str]) -> str:
 
 def ingest(config: Config, workspace: Path, *, secrets: Callable[[str], str] | None = None) -> Ledger:
     """Read every source of the book into `workspace`, replacing any ledger that is there."""
-    warm_up()
     workspace.mkdir(parents=True, exist_ok=True)
     ledger = Ledger(workspace, ())
     for stale in (ledger.database, ledger.database.with_suffix(".duckdb.wal"), ledger.quarantine):
@@ -131,6 +132,7 @@ def ingest(config: Config, workspace: Path, *, secrets: Callable[[str], str] | N
                 segments_required=kind in CLAIM_KINDS,
                 timezone=config.calendar.timezone,
                 secrets=secrets,
+                before_scan=warm_up,
             )
             source = SourceTable(
                 index, name, kind, settings, loaded.inputs, dict(loaded.found), loaded.notices, {}
@@ -138,7 +140,7 @@ def ingest(config: Config, workspace: Path, *, secrets: Callable[[str], str] | N
             _refuse_too_few_columns(source)
             source = replace(source, longest_periods=_longest_periods(connection, source))
             if "transaction_id" in source.found:
-                source = _with_ids_examined(connection, source, len(config.segments))
+                source = _with_ids_examined(connection, source, len(config.segments), workspace)
             ledger = replace(ledger, sources=(*ledger.sources, source))
         _list_segments(connection, ledger, len(config.segments))
     _refuse_shared_files(ledger)
@@ -198,31 +200,31 @@ def _longest_periods(connection: DuckDBPyConnection, source: SourceTable) -> dic
     return {name: most for name, most in zip(names, months, strict=True) if most}
 
 
-def _with_ids_examined(connection: DuckDBPyConnection, source: SourceTable, segments: int) -> SourceTable:
+def _with_ids_examined(
+    connection: DuckDBPyConnection, source: SourceTable, segments: int, scratch: Path
+) -> SourceTable:
     """List the rows that repeat an id. The earliest is kept, whatever the order of the file."""
     values = [column.name for column in contract(source.kind).columns if column.name in source.found]
-    [(suspects,)] = connection.execute(f"""
-        SELECT count(transaction_id) - count(DISTINCT CASE WHEN transaction_id IS NOT NULL
-            THEN hash(transaction_id) END) FROM {source.table}
-    """).fetchall()
-    [(repeats,)] = connection.execute(f"""
-        CREATE TABLE repeats_{source.index} AS
-        SELECT rowid AS row_id FROM {source.table}
-        WHERE {suspects > 0} AND set_aside IS NULL AND transaction_id IS NOT NULL
-        AND hash(transaction_id) IN (
-            SELECT hash(transaction_id) FROM {source.table} GROUP BY ALL HAVING count(*) > 1
-        )
-        QUALIFY row_number() OVER (
-            PARTITION BY transaction_id
-            ORDER BY transaction_date, {", ".join(values + source.segment_columns(segments))}, rowid
-        ) > 1
-    """).fetchall()
+    identified = f"FROM {source.table} WHERE set_aside IS NULL AND transaction_id IS NOT NULL"
+    rows = sum(file.rows for file in source.inputs)
+    suspects = repeated_hashes(connection, f"SELECT hash(transaction_id) {identified}", rows, scratch)
+    if len(suspects):
+        connection.register("suspects", pa.table({"hash": suspects}))
+        [(repeats,)] = connection.execute(f"""
+            CREATE TABLE repeats_{source.index} AS
+            SELECT rowid AS row_id {identified} AND hash(transaction_id) IN (FROM suspects)
+            QUALIFY row_number() OVER (
+                PARTITION BY transaction_id
+                ORDER BY transaction_date, {", ".join(values + source.segment_columns(segments))}, rowid
+            ) > 1
+        """).fetchall()
+        source = replace(source, has_repeats=repeats > 0)
     serial = False
     if source.has_running_balance:
         [(serial,)] = connection.execute(
             f"SELECT bool_and(regexp_full_match(transaction_id, '\\D*\\d+')) FROM {source.table}"
         ).fetchall()
-    return replace(source, has_repeats=repeats > 0, ids_ascend=bool(serial))
+    return replace(source, ids_ascend=bool(serial))
 
 
 def _list_segments(connection: DuckDBPyConnection, ledger: Ledger, count: int) -> None:
@@ -238,9 +240,10 @@ def _list_segments(connection: DuckDBPyConnection, ledger: Ledger, count: int) -
         SELECT {label_of(columns)} AS segment, [{", ".join(columns)}]::VARCHAR[] AS parts
         FROM ({distinct}) WHERE segment IS NOT NULL
     """).fetchall()
-    if segments > MOST_SEGMENTS:
+    # The reader holds each source to the limit, but several can pass it together.
+    if segments > limits.SEGMENTS:
         raise DataError(
-            f"The book has {segments:,} segments, and the limit is {MOST_SEGMENTS:,}. "
+            f"The book has {segments:,} segments, and the limit is {limits.SEGMENTS:,}. "
             "Check that `segments` does not name a column such as the claim's id."
         )
     for label, one, other in connection.execute(

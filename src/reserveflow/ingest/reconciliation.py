@@ -39,16 +39,20 @@ def reconcile(
 ) -> Reconciliation:
     """Account for every row, and raise a ContractError if the triangles do not hold what they should."""
     with screened(ledger, config, valuation) as book:
-        if config.exposure:
-            book.connection.register("axes", _axes(book, triangles))
-        read = list(totals(book))
-        rules = contract("book").rules
-        outside = _measures(book, read, Destination.OUTSIDE_WINDOW)
-        findings = [
-            Finding.of(rules["rows_reconcile"], list(_lost_rows(ledger, read))),
-            _lost_money(book, read, triangles),
-            *cautions(book, triangles, read, outside),
-        ]
+        return reconcile_book(book, triangles)
+
+
+def reconcile_book(book: Screened, triangles: Sequence[Triangle]) -> Reconciliation:
+    if book.config.exposure:
+        book.connection.register("axes", _axes(book, triangles))
+    read = list(totals(book))
+    rules = contract("book").rules
+    outside = _measures(book, read, Destination.OUTSIDE_WINDOW)
+    findings = [
+        Finding.of(rules["rows_reconcile"], list(_lost_rows(book.ledger, read))),
+        _lost_money(book, read, triangles),
+        *cautions(book, triangles, read, outside),
+    ]
     checks = judge(findings)
     if failed := [f"  {check.message}" for check in checks if check.blocks_run]:
         raise ContractError(

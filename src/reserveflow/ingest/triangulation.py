@@ -28,21 +28,31 @@ def triangulate(
     `rates_at` is the day whose exchange rates apply, and `exposure_at` the day that exposure which is
     `to_date` runs to; both are the valuation unless given. `payment_moments` costs a pass over the claims.
     """
+    _refuse_before_history(config, valuation)
+    with screened(ledger, config, valuation, rates_at) as book:
+        return triangulate_book(book, exposure_at=exposure_at or valuation, payment_moments=payment_moments)
+
+
+def triangulate_book(book: Screened, *, exposure_at: date, payment_moments: bool) -> tuple[Triangle, ...]:
+    config = book.config
+    _refuse_before_history(config, book.valuation)
+    if config.large_claims:
+        refuse_without_claims(book)
+    premium = Premium.of(book)
+    triangles = premium.attached(_named(book, _of_claims(book, premium)), exposure_at)
+    if config.large_claims:
+        triangles = list(in_layers(book, triangles, config.large_claims))
+    elif payment_moments and book.ledger.of_kind("transactions"):
+        triangles = list(with_payment_moments(book, triangles))
+    return tuple(sorted(triangles, key=lambda triangle: triangle.segment))
+
+
+def _refuse_before_history(config: Config, valuation: date) -> None:
     history_from = config.calendar.history_from
     if history_from and valuation < history_from:
         raise NothingToValue(
             f"The valuation, {valuation}, is before `calendar.history_from`, {history_from}."
         )
-    with screened(ledger, config, valuation, rates_at) as book:
-        if config.large_claims:
-            refuse_without_claims(book)
-        premium = Premium.of(book)
-        triangles = premium.attached(_named(book, _of_claims(book, premium)), exposure_at or valuation)
-        if config.large_claims:
-            triangles = list(in_layers(book, triangles, config.large_claims))
-        elif payment_moments and ledger.of_kind("transactions"):
-            triangles = list(with_payment_moments(book, triangles))
-    return tuple(sorted(triangles, key=lambda triangle: triangle.segment))
 
 
 def _of_claims(book: Screened, premium: Premium) -> list[Triangle]:

@@ -24,21 +24,25 @@ def validate(
 ) -> tuple[Check, ...]:
     """Check every row, write `ledger.quarantine`, and raise a ContractError if an error rule fails."""
     with screened(ledger, config, valuation) as book:
-        kinds = book.kinds(*CLAIM_KINDS, "exposure", "rates")
-        _write_quarantine(book, kinds)
-        if "transactions" in kinds:
-            _summarise_claims(book)
-        if "snapshots" in kinds:
-            define_holdings(book)
-        shares = {kind: _rejected_shares(book, kind) for kind in kinds}
-        findings = [found for kind in kinds for found in _of_rows(book, kind, max(shares[kind]))]
-        findings += [*_of_book(book, scheduled), *_of_reading(ledger)]
-        checks = judge(findings)
-        failed = {check.rule for check in checks if check.blocks_run}
-        if not failed:
-            return checks
-        stale = contract("book").rules["stale_extract"].name
-        message = _refusal(book, [found for found in findings if found.rule.name in failed], shares)
+        return validate_book(book, scheduled=scheduled)
+
+
+def validate_book(book: Screened, *, scheduled: bool = False) -> tuple[Check, ...]:
+    kinds = book.kinds(*CLAIM_KINDS, "exposure", "rates")
+    _write_quarantine(book, kinds)
+    if "transactions" in kinds:
+        _summarise_claims(book)
+    if "snapshots" in kinds:
+        define_holdings(book)
+    shares = {kind: _rejected_shares(book, kind) for kind in kinds}
+    findings = [found for kind in kinds for found in _of_rows(book, kind, max(shares[kind]))]
+    findings += [*_of_book(book, scheduled), *_of_reading(book.ledger)]
+    checks = judge(findings)
+    failed = {check.rule for check in checks if check.blocks_run}
+    if not failed:
+        return checks
+    stale = contract("book").rules["stale_extract"].name
+    message = _refusal(book, [found for found in findings if found.rule.name in failed], shares)
     raise (StaleExtract if failed == {stale} else ContractError)(message, checks)
 
 

@@ -10,7 +10,11 @@ from pathlib import Path
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from reserveflow.ingest import book as ledgers
+from reserveflow.ingest.ledger import ingest
+from reserveflow.ingest.reconciliation import reconcile_book
+from reserveflow.ingest.screening import screened
+from reserveflow.ingest.triangulation import triangulate_book
+from reserveflow.ingest.validation import validate_book
 from reserveflow.methods.core.plan import check_entries
 from reserveflow.schemas.checks import Check, ContractError
 from reserveflow.schemas.config import Config
@@ -44,18 +48,20 @@ def check_book(
     with tempfile.TemporaryDirectory(prefix="reserveflow-") as folder:
         workspace = Path(folder)
         logger.info("Reading the inputs")
-        ledger = ledgers.ingest(config, workspace, secrets=secrets)
+        ledger = ingest(config, workspace, secrets=secrets)
         logger.info("Validating %s rows", f"{sum(file.rows for file in ledger.inputs):,}")
-        try:
-            checks = ledgers.validate(ledger, config, valuation)
-        except ContractError as error:
-            if kept := _keep_quarantine(workspace, config):
-                error.add_note(f"Every quarantined row is in {kept}")
-            raise
-        quarantine = _keep_quarantine(workspace, config)
-        logger.info("Building and reconciling triangles")
-        triangles = ledgers.triangulate(ledger, config, valuation)
-        reconciled = ledgers.reconcile(ledger, config, valuation, triangles)
+        # One screening of the rows serves all three steps.
+        with screened(ledger, config, valuation) as book:
+            try:
+                checks = validate_book(book)
+            except ContractError as error:
+                if kept := _keep_quarantine(workspace, config):
+                    error.add_note(f"Every quarantined row is in {kept}")
+                raise
+            quarantine = _keep_quarantine(workspace, config)
+            logger.info("Building and reconciling triangles")
+            triangles = triangulate_book(book, exposure_at=valuation, payment_moments=False)
+            reconciled = reconcile_book(book, triangles)
     plan_close(config, triangles)
     if triangles_file is not None:
         rows = gather(TRIANGLES, (block for triangle in triangles for block in triangle.blocks()))

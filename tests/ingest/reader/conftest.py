@@ -67,7 +67,9 @@ def read(connection, tmp_path):
             timezone=timezone,
             secrets=secrets,
         )
-        result = connection.execute("FROM loaded ORDER BY source_file, source_line, rowid")
+        result = connection.execute(
+            "SELECT * EXCLUDE rowid FROM loaded ORDER BY source_file, source_line, rowid"
+        )
         names = [column[0] for column in result.description]
         return Read(loaded, [dict(zip(names, row, strict=True)) for row in result.fetchall()])
 

@@ -19,6 +19,11 @@ def connect(path: Path | None, scratch: Path, *, read_only: bool = False) -> duc
             "autoload_known_extensions": False,
             "memory_limit": MEMORY_LIMIT,
             "temp_directory": str(scratch / "spill"),
+            # The file is scratch, so it is written the quickest way: lightly compressed and never synced.
+            "storage_compatibility_version": "v1.0.0",
+            "disabled_compression_methods": "fsst,rle",
+            "fsync_mode": "none",
+            "write_buffer_row_group_count": 1,
         },
     )
     connection.execute("SET TimeZone = 'UTC'")

@@ -40,14 +40,18 @@ def load_table(
     segments_required: bool = True,
     timezone: str = "UTC",
     secrets: Callable[[str], str] | None = None,
+    before_scan: Callable[[], None] = lambda: None,
 ) -> LoadedTable:
-    """Create `table` with one row for each of the source's. No transaction may be open.
+    """Create the view `table`, with one row for each of the source's. No transaction may be open.
 
     source_file, source_line: an index into `inputs`, and the line, or row of a sheet, as the user finds it.
     Each of `columns` that the source has. A period is its first day, with its length in `<name>_months`.
     segment_0, segment_1...: the text of `segments`.
     unreadable, unreadable_kind: a sentence and `date`, `amount` or `row`, where the row cannot be read.
     set_aside: `filtered_out` or `totals_row`. Such a row keeps its amounts and is never unreadable.
+    rowid: a number that no other row has.
+
+    `before_scan` is called as each table's rows are handed to DuckDB, which leaves the interpreter idle.
     """
     wanted = wanted_columns(source, columns, segments, role, segments_required=segments_required)
     target = Target(connection, table)
@@ -57,6 +61,7 @@ def load_table(
         binding = bind(raw, file_names, source, wanted)
         target.expect(raw.place, binding.fields)
         notices.extend(raw.notices + binding.notices)
+        before_scan()
         if not load_in_one_pass(target, raw, binding, source, timezone):
             notices.extend(load_thoroughly(target, raw, binding, source, timezone))
         return binding
@@ -65,7 +70,7 @@ def load_table(
     visited = visit_tables(
         connection, source, sought, directory, load, role=role, scratch=scratch, secrets=secrets
     )
-    target.number_lines()
+    target.finish()
     inputs = tuple(
         InputFile(
             role,

@@ -33,7 +33,8 @@ def load_in_one_pass(target: Target, raw: RawTable, binding: Binding, source: So
         texts = ", ".join(field.text for field in binding.fields)
         sample = connection.execute(f"SELECT {texts} FROM {raw.scan} LIMIT {_SAMPLE_ROWS}").fetchall()
         samples = [[row[index] for row in sample if row[index]] for index in range(len(binding.fields))]
-        rows = target.insert(_select(target.next_file, raw, binding, samples, source, timezone))
+        values = _values(target.next_file, raw, binding, samples, source, timezone)
+        rows = target.insert(values, f"SELECT {', '.join(values.values())} FROM {raw.scan}")
     except BaseException as error:
         connection.rollback()
         if is_about_contents(error):
@@ -47,9 +48,10 @@ def load_in_one_pass(target: Target, raw: RawTable, binding: Binding, source: So
     return True
 
 
-def _select(
+def _values(
     file: int, raw: RawTable, binding: Binding, samples: list[list[str]], source: Source, timezone: str
-) -> str:
+) -> dict[str, str]:
+    """SQL for each column to store."""
     written = [
         text
         for field, sample in zip(binding.fields, samples, strict=True)
@@ -57,29 +59,23 @@ def _select(
         for text in sample
     ]
     mark = source.decimal or _shown_mark(written)
-    values = []
+    values = {}
     for field, sample in zip(binding.fields, samples, strict=True):
         if field.kind in DATED:
-            values.append(_date(field, sample, raw, source.date_order, timezone))
+            values[field.ours] = _date(field, sample, raw, source.date_order, timezone)
+        elif field.kind in NUMERIC:
+            values[field.ours] = _number(field, mark, _absent(field, raw))
         else:
-            values.append(
-                _number(field, mark, _absent(field, raw))
-                if field.kind in NUMERIC
-                else trimmed(field.text, _absent(field, raw))
-            )
-        if field.kind is Kind.PERIOD:
-            values.append(f"CASE WHEN NOT {_blank(field)} THEN 0 END")
+            values[field.ours] = trimmed(field.text, _absent(field, raw))
+    if source.where or source.where_not:
+        values["set_aside"] = f"CASE WHEN {binding.filtered_out} THEN {FILTERED_OUT} END"
     unusual = [
         "fault IS NOT NULL",
         " AND ".join(map(_blank, binding.anchors)) or "true",
         *(totals.may_be_label(cell, raw.absent) for cell in totals.label_cells(raw, binding)),
     ]
-    return f"""
-        SELECT
-            CASE WHEN {" OR ".join(f"({test})" for test in unusual)} THEN {_GIVE_UP} ELSE {file} END, NULL,
-            {", ".join(values)}, NULL, NULL, CASE WHEN {binding.filtered_out} THEN {FILTERED_OUT} END
-        FROM {raw.scan}
-    """
+    is_unusual = " OR ".join(f"({test})" for test in unusual)
+    return {"source_file": f"CASE WHEN {is_unusual} THEN {_GIVE_UP} ELSE {file} END", **values}
 
 
 def _absent(field: Field, raw: RawTable) -> frozenset[str]:

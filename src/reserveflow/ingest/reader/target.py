@@ -1,6 +1,10 @@
-"""The loaded table, as it is filled one file after another."""
+"""The loaded table, as it is filled one file after another.
 
-from collections.abc import Sequence
+What is said about a row, such as its line or why it is unreadable, is stored only once some file needs it.
+A view supplies the rest, since a column of nulls takes nearly as long to write as one of values.
+"""
+
+from collections.abc import Collection, Sequence
 
 from duckdb import DuckDBPyConnection
 
@@ -19,18 +23,20 @@ SQL_TYPES = {
 }
 FILTERED_OUT = "'filtered_out'"
 TOTALS_ROW = "'totals_row'"
+_REMARKS = ("unreadable", "unreadable_kind", "set_aside")
 
 
 class Target:
     def __init__(self, connection: DuckDBPyConnection, table: str) -> None:
         self.connection = connection
         self.name = quoted(table)
+        """The view, which `finish` makes."""
+        self.stored = quoted(f"{table}_stored")
         self.rows: list[int] = []
         """Of each file so far."""
         self.fields: Sequence[Field] = ()
         self._first_place = ""
         self._line_offsets: list[int] = []
-        self._unnumbered = 0
 
     @property
     def next_file(self) -> int:
@@ -49,39 +55,53 @@ class Target:
                     )
             return
         self.fields, self._first_place = fields, place
-        columns = []
-        for field in fields:
-            columns.append(f"{quoted(field.ours)} {SQL_TYPES[field.kind]}")
+        # Ids seldom repeat, so the search for a way to compress them is wasted.
+        columns = ", ".join(
+            f"{quoted(field.ours)} {SQL_TYPES[field.kind]}"
+            + " USING COMPRESSION uncompressed" * field.ours.endswith("_id")
+            for field in fields
+        )
+        self.connection.execute(f"CREATE OR REPLACE TABLE {self.stored} (source_file INTEGER, {columns})")
+
+    @property
+    def columns(self) -> dict[str, str]:
+        """Every column of the view, in order, with its type."""
+        columns = {"source_file": "INTEGER", "source_line": "BIGINT"}
+        for field in self.fields:
+            columns[field.ours] = SQL_TYPES[field.kind]
             if field.kind is Kind.PERIOD:
-                columns.append(f"{quoted(field.ours + '_months')} INTEGER")
-        self.connection.execute(f"""
-            CREATE OR REPLACE TABLE {self.name} (
-                source_file INTEGER, source_line BIGINT, {", ".join(columns)},
-                unreadable VARCHAR, unreadable_kind VARCHAR, set_aside VARCHAR
-            )
-        """)
+                columns[f"{field.ours}_months"] = "INTEGER"
+        return columns | dict.fromkeys(_REMARKS, "VARCHAR")
 
     def widen(self, field: Field) -> None:
-        self.connection.execute(f"ALTER TABLE {self.name} ALTER {quoted(field.ours)} TYPE {LARGE_AMOUNT}")
+        self.connection.execute(f"ALTER TABLE {self.stored} ALTER {quoted(field.ours)} TYPE {LARGE_AMOUNT}")
 
-    def insert(self, select: str) -> int:
-        [(rows,)] = self.connection.execute(f"INSERT INTO {self.name} {select}").fetchall()
+    def insert(self, columns: Collection[str], select: str) -> int:
+        for name in self._absent(columns):
+            self.connection.execute(f"ALTER TABLE {self.stored} ADD {quoted(name)} {self.columns[name]}")
+        names = ", ".join(map(quoted, columns))
+        [(rows,)] = self.connection.execute(f"INSERT INTO {self.stored} ({names}) {select}").fetchall()
         return int(rows)
 
-    def file_done(self, rows: int, first_line: int | None = None) -> None:
-        """Record a file. With `first_line`, its rows are in order and have yet to be numbered."""
-        self._line_offsets.append((first_line or 0) - self._unnumbered - 1)
-        self._unnumbered += rows if first_line else 0
+    def file_done(self, rows: int, first_line: int = 0) -> None:
+        """Record a file. Rows that were inserted without their lines follow `first_line` one by one."""
+        self._line_offsets.append(first_line - sum(self.rows))
         self.rows.append(rows)
 
-    def number_lines(self) -> None:
-        if not self._unnumbered:
-            return
-        # Numbering rows as they are read would hold the reading to one thread. Rewriting one column
-        # afterwards is quick, runs in row order and, unlike UPDATE, keeps no undo log in memory.
-        self.connection.execute(f"""
-            CREATE OR REPLACE TEMP SEQUENCE reader_position;
-            ALTER TABLE {self.name} ALTER source_line TYPE BIGINT USING
-                coalesce(source_line, nextval('reader_position') + {self._line_offsets}[source_file + 1]);
-            DROP SEQUENCE reader_position
-        """)
+    def finish(self) -> None:
+        # Numbering rows as they are read would hold the reading to one thread.
+        implied = {"source_line": f"rowid + {self._line_offsets}[source_file + 1]"}
+        for field in self.fields:
+            if field.kind is Kind.PERIOD:
+                implied[f"{field.ours}_months"] = f"CASE WHEN {quoted(field.ours)} IS NOT NULL THEN 0 END"
+        values = {name: quoted(name) for name in self.columns}
+        values |= {name: f"NULL::{self.columns[name]}" for name in self._absent(self.columns)}
+        values |= {name: f"coalesce({values[name]}, {value})" for name, value in implied.items()}
+        listed = ", ".join(f"{value} AS {quoted(name)}" for name, value in values.items())
+        self.connection.execute(
+            f"CREATE OR REPLACE VIEW {self.name} AS SELECT {listed}, rowid FROM {self.stored}"
+        )
+
+    def _absent(self, columns: Collection[str]) -> list[str]:
+        stored = self.connection.table(self.stored).columns
+        return [name for name in columns if name not in stored]

@@ -37,7 +37,7 @@ def load_thoroughly(
     try:
         conversions |= _dates(staged, source, timezone, notices)
         conversions |= _numbers(staged, source, target, notices)
-        rows = target.insert(_select(target.next_file, staged, conversions))
+        rows = target.insert(target.columns, _select(target.next_file, staged, conversions))
     finally:
         for table in (STAGED, *(f"reader_days_{index}" for index in conversions)):
             target.connection.execute(f"DROP TABLE IF EXISTS temp.{table}")

@@ -55,7 +55,7 @@ def settle(target: Target, place: str, *, is_wide: bool) -> Iterator[Notice]:
     sums = "".join(f", coalesce(sum({quoted(field.ours)}), 0)" for field in amounts)
     found = target.connection.execute(f"""
         SELECT coalesce(set_aside, 'data'), count(*), min(source_line) {sums}
-        FROM {target.name} WHERE {this_file} GROUP BY ALL
+        FROM {target.stored} WHERE {this_file} GROUP BY ALL
     """).fetchall()
     groups = {literal(row[0]): row[1:] for row in found}
 
@@ -71,7 +71,7 @@ def settle(target: Target, place: str, *, is_wide: bool) -> Iterator[Notice]:
         is_total = any(_is_multiple(*pair, rows) for pair in zip(summed(suspect), data, strict=True))
         verdict = f"{TOTALS_ROW}, unreadable = NULL, unreadable_kind = NULL" if is_total else "NULL"
         target.connection.execute(
-            f"UPDATE {target.name} SET set_aside = {verdict} WHERE {this_file} AND set_aside = {suspect}"
+            f"UPDATE {target.stored} SET set_aside = {verdict} WHERE {this_file} AND set_aside = {suspect}"
         )
         if suspect == LABELLED and not is_total and "'data'" in groups:
             message = (
