@@ -47,7 +47,7 @@ def simulate(
 ) -> tuple[Triangle, dict[str, Floats | float]]:
     """An annual triangle from the model's prior, and the parameters behind it."""
     times, premium = np.arange(1, ages + 1) / ages, rng.uniform(800, 1200, origins)
-    ratios = rng.gamma(options.loss_ratio_shape, options.loss_ratio_mean / options.loss_ratio_shape, origins)
+    ratios = rng.gamma(options.loss_ratio_shape, options.prior_loss_ratio / options.loss_ratio_shape, origins)
     truth: dict[str, Floats | float] = {"loss_ratio": ratios}
     if options.development == "lognormal":
         mu = truth["curve_mu"] = rng.normal(options.curve_mu_mean, options.curve_mu_sd)

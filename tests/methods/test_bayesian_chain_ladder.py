@@ -52,7 +52,7 @@ def test_the_posterior_is_that_of_integrating_prior_times_likelihood():
         np.average((factor - mean) ** 2, weights=density), rel=1e-3
     )
     assert result.pattern.sigma[0] ** 2 == pytest.approx(np.average(variance, weights=density), rel=1e-3)
-    assert named(result, "credibility") == pytest.approx([2 / 3])
+    assert named(result, "credibility_weight") == pytest.approx([2 / 3])
 
 
 def test_a_prior_fills_a_factor_that_the_triangle_lacks():

@@ -131,7 +131,7 @@ def test_the_ledgers_severity_is_by_age_with_thin_ages_pooled():
 
 @pytest.mark.parametrize("development", ["factors", "lognormal"])
 def test_a_firm_prior_sets_the_loss_ratios(development):
-    result = quick(development=development, loss_ratio_mean=0.9, loss_ratio_shape=1e5)
+    result = quick(development=development, prior_loss_ratio=0.9, loss_ratio_shape=1e5)
     assert named(result, "loss_ratio") == pytest.approx(0.9, rel=0.002)
 
 

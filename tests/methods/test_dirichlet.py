@@ -119,7 +119,7 @@ def test_one_wild_cell_fails_the_test_of_fit():
     ("tail", "weights"), [(None, [0.000089, 0.001145, 0.015368]), (1 / 0.81, [0.070959, 0.495630, 0.930478])]
 )
 def test_the_credibility_at_ages_1_5_and_9(tail, weights):
-    assert named(quick(origins=10, tail=tail), "credibility")[[-1, -5, -9]] == pytest.approx(
+    assert named(quick(origins=10, tail=tail), "credibility_weight")[[-1, -5, -9]] == pytest.approx(
         weights, abs=1e-6
     )
 
@@ -127,7 +127,7 @@ def test_the_credibility_at_ages_1_5_and_9(tail, weights):
 @pytest.mark.parametrize("options", [{}, {"tail": 1.25}, {"tail": 1.25, "prior_loss_ratio": 0.95}])
 def test_the_reserve_to_the_last_age_is_the_credibility_mix_of_proposition_1(options):
     result = quick(**options)
-    weight = named(result, "credibility")
+    weight = named(result, "credibility_weight")
     mix = weight * named(result, "chain_ladder_reserve") + (1 - weight) * named(
         result, "expected_loss_reserve"
     )
@@ -140,7 +140,7 @@ def test_a_prior_and_a_long_tail_give_bornhuetter_ferguson_to_the_last_age():
         TRIANGLE, "bornhuetter_ferguson", prior_loss_ratio=0.01, pattern=replace(own_pattern, name="own")
     )
     assert named(result, "bornhuetter_ferguson_reserve") == pytest.approx(benchmark.reserves)
-    assert named(result, "credibility") == pytest.approx(
+    assert named(result, "credibility_weight") == pytest.approx(
         own_pattern.pattern.developed[TRIANGLE.latest_index], rel=0.001
     )
 

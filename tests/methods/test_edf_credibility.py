@@ -130,9 +130,9 @@ def test_a_given_weight_mixes_the_two_reserves(paper):
 
 
 def test_the_completed_triangle_ends_at_the_ultimate(paper):
-    assert paper.details["future_increments"].sum(axis=1) == pytest.approx(paper.reserves)
-    assert paper.details["completed"][:, -1] == pytest.approx(paper.ultimates)
-    assert (paper.details["completed"] == TRIANGLE.values)[TRIANGLE.observed].all()
+    assert paper.details["whole_period_increments"].sum(axis=1) == pytest.approx(paper.reserves)
+    assert paper.details["whole_period_completed"][:, -1] == pytest.approx(paper.ultimates)
+    assert (paper.details["whole_period_completed"] == TRIANGLE.values)[TRIANGLE.observed].all()
 
 
 @pytest.mark.parametrize("family", FAMILIES)

@@ -139,7 +139,7 @@ def test_the_one_year_error_is_that_of_refitting_simulated_triangles(grain, step
         np.where(triangle.future, coming, triangle.increments).cumsum(axis=2), size - 1 + steps
     )
     assert fit.estimate.total.one_year_error == pytest.approx(later.sum(axis=1).std(), rel=0.04)
-    assert fit.details["one_year_draws"].std(axis=0) == pytest.approx(later.std(axis=0), rel=0.04, abs=1e-6)
+    assert fit.one_year_draws.std(axis=0) == pytest.approx(later.std(axis=0), rel=0.04, abs=1e-6)
 
 
 def test_a_book_that_runs_off_within_the_year_has_its_whole_error_in_that_year():

@@ -65,7 +65,6 @@ def bayesian_chain_ladder(
 ) -> Projection:
     posterior, parameters = _posterior(triangle, options)
     pattern = posterior.pattern
-    assert pattern.links is not None
     draws, parameter_draws = posterior.draw_reserves(triangle, context.rng, context.draws)
     return replace(
         develop(triangle, pattern),
@@ -73,7 +72,7 @@ def bayesian_chain_ladder(
         parameter_covariance=posterior.parameter_covariance(triangle),
         draws=draws,
         parameter_draws=parameter_draws,
-        residuals=link_residuals(pattern.links, pattern.factors[:-1], Average.VOLUME),
+        residuals=link_residuals(pattern.own_links, pattern.factors[:-1], Average.VOLUME),
         parameters=parameters,
     )
 
@@ -82,8 +81,7 @@ def _posterior(
     triangle: Triangle, options: BayesianChainLadderOptions
 ) -> tuple[LinkPosterior, tuple[Value, ...]]:
     own = own_pattern(triangle, options)
-    links, ages, step = own.links, triangle.ages[:-1], triangle.calendar.step
-    assert links is not None
+    links, ages, step = own.own_links, triangle.ages[:-1], triangle.calendar.step
     observed, count = own.factors[:-1], len(ages)
     prior = with_typed_factors(own, options.prior_factors, triangle.calendar)
     prior_mean = prior.factors[:count]
@@ -104,7 +102,7 @@ def _posterior(
     )
     measured = with_errors(centred, options.model_copy(update={"tail": None}))
     variance = measured.errors[0][:-1] ** 2
-    parameters = indexed("credibility", ages, np.where(np.isnan(prior_mean), np.nan, credibility))
+    parameters = indexed("credibility_weight", ages, np.where(np.isnan(prior_mean), np.nan, credibility))
     degrees = None
     if options.variance == "unknown":
         ratios = informs_sigma(links).sum(axis=0)

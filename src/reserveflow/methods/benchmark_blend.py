@@ -11,6 +11,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from reserveflow.methods.core.earned import earned_reserves
 from reserveflow.methods.core.method import Context, method
 from reserveflow.methods.core.projection import Projection, Value, indexed
 from reserveflow.methods.core.refusal import Declined, Reason
@@ -175,7 +176,8 @@ def _diagnostics(triangle: Triangle, blend: Blend, options: BenchmarkBlendOption
         yield from indexed("log_likelihood", blend.names, blend.log_likelihoods.sum(axis=1))
         by_step = np.where(blend.comparable, blend.log_likelihoods, np.nan)
         yield from _by_step("step_log_likelihood", by_step, triangle, blend)
-    reserves = triangle.latest * (blend.to_ultimate[:, triangle.latest_index] - 1)
+    to_ultimate = blend.to_ultimate[:, triangle.latest_index]
+    reserves = earned_reserves(triangle.latest * (to_ultimate - 1), 1 / to_ultimate, triangle)
     yield from indexed(
         "benchmark_reserve", blend.names, reserves[:, ~np.isnan(reserves.sum(axis=0))].sum(axis=1)
     )

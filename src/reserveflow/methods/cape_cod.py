@@ -5,12 +5,11 @@ are first brought to one cost level, and with `decay` each origin's ratio leans 
 than on distant origins (Gluck 1997).
 """
 
-from typing import Literal
-
 import numpy as np
 from pydantic import Field
 
 from reserveflow.methods.core.method import Context, method
+from reserveflow.methods.core.priors import BaseOptions, exposure_base
 from reserveflow.methods.core.projection import Projection, indexed
 from reserveflow.methods.core.refusal import Declined, Reason
 from reserveflow.methods.patterns.estimation import resolve_pattern
@@ -19,23 +18,16 @@ from reserveflow.triangles.arrays import Floats, divided
 from reserveflow.triangles.triangle import Triangle
 
 
-class CapeCodOptions(BorrowedPatternOptions):
+class CapeCodOptions(BaseOptions, BorrowedPatternOptions):
     trend: float = Field(0.0, ge=-0.5, le=1)
     """The yearly growth of the loss ratio from origin to origin, such as 0.03."""
     decay: float = Field(1.0, ge=0, le=1)
     """The weight of an origin one year away. 1 gives one ratio for all, and 0 the chain ladder."""
-    base: Literal["premium", "exposure"] = "premium"
-    """The column of the exposure that claims are in proportion to: premium or exposure."""
 
 
 @method(CapeCodOptions, needs="premium or exposure", accepts_unknown_cells=True, default_rank=30)
 def cape_cod(triangle: Triangle, options: CapeCodOptions, context: Context) -> Projection:
-    base = triangle.exposure(options.base)
-    if not (base > 0).any():
-        raise Declined(
-            Reason.MISSING_PREMIUM,
-            f"No origin has positive {options.base}. Give it in the exposure, or choose another `base`.",
-        )
+    base = exposure_base(triangle, options)
     pattern = resolve_pattern(triangle, options, context)
     developed = pattern.developed[triangle.latest_index]
     ratios = _loss_ratios(triangle, base * developed, options)

@@ -8,24 +8,33 @@ on young origins. Parameter error comes from the observed information by the del
 import numpy as np
 
 from reserveflow.methods.core.method import ANY_MONEY, Context, method
+from reserveflow.methods.core.priors import BaseOptions, exposure_base
 from reserveflow.methods.core.projection import Projection, Value
 from reserveflow.methods.core.refusal import Declined, Reason
 from reserveflow.methods.growth.reserves import ClarkOptions, project_growth
 from reserveflow.triangles.triangle import Triangle
 
 
-@method(ClarkOptions, needs="premium", measures=ANY_MONEY, accepts_unknown_cells=True, default_rank=62)
-def clark_cape_cod(triangle: Triangle, options: ClarkOptions, context: Context) -> Projection:
-    premium = np.where(triangle.premium > 0, triangle.premium, 0.0)
-    if not premium.any():
-        raise Declined(Reason.MISSING_PREMIUM, "No origin has a positive premium. Give it in the exposure.")
-    if not np.nan_to_num(triangle.values[premium > 0]).any():
+class ClarkCapeCodOptions(BaseOptions, ClarkOptions):
+    pass
+
+
+@method(
+    ClarkCapeCodOptions,
+    needs="premium or exposure",
+    measures=ANY_MONEY,
+    accepts_unknown_cells=True,
+    default_rank=62,
+)
+def clark_cape_cod(triangle: Triangle, options: ClarkCapeCodOptions, context: Context) -> Projection:
+    base = np.fmax(exposure_base(triangle, options), 0.0)
+    if not np.nan_to_num(triangle.values[base > 0]).any():
         raise Declined(
-            Reason.NO_DATA, "The origins with premium have no losses to estimate a loss ratio from."
+            Reason.NO_DATA, f"The origins with {options.base} have no losses to estimate a loss ratio from."
         )
     # A first origin that the ledger covers in part lacks some of the losses on its premium.
     usable = ~np.isnan(triangle.increments)
     usable[0] &= not triangle.partial_first_origin
     return project_growth(
-        triangle, options, usable, premium[:, None], lambda levels: (Value("loss_ratio", levels[0]),)
+        triangle, options, usable, base[:, None], lambda levels: (Value("loss_ratio", levels[0]),)
     )

@@ -13,15 +13,14 @@ from reserveflow.methods.core.method import Context, method
 from reserveflow.methods.core.projection import Projection, indexed
 from reserveflow.methods.core.refusal import Declined, Reason
 from reserveflow.methods.growth.reserves import ClarkOptions, project_growth
-from reserveflow.methods.patterns.links import Links
+from reserveflow.methods.patterns.links import Links, sound_increments
 from reserveflow.triangles.arrays import Flags
 from reserveflow.triangles.triangle import Triangle
 
 
 @method(ClarkOptions, needs="a triangle", multiplicative=True, accepts_unknown_cells=True, default_rank=60)
 def clark_ldf(triangle: Triangle, options: ClarkOptions, context: Context) -> Projection:
-    usable = ~np.isnan(triangle.increments)
-    usable[0, :2] &= not triangle.partial_first_origin
+    usable = ~np.isnan(sound_increments(triangle))
     included = (np.where(usable, triangle.increments, 0).sum(axis=1) > 0) & ~_before_anything_emerges(
         triangle
     )

@@ -50,9 +50,8 @@ def collective_risk(triangle: Triangle, options: CollectiveRiskOptions, context:
     residuals = _residuals(model, future)
     outcomes = future.simulate(12 // triangle.calendar.step, context.rng)
     # An open origin is cut afterwards, and then only the draws can give the total.
-    by_transform = (
-        options.aggregation == "fft" and future.total_deviation > 0 and (triangle.earned == 1).all()
-    )
+    is_whole = bool((triangle.earned == 1).all())
+    by_transform = options.aggregation == "fft" and future.total_deviation > 0 and is_whole
     transformed = aggregate(future, outcomes.unmixed.sum(axis=1)) if by_transform else None
     exact = transformed.distribution if transformed and _is_accurate(transformed, future) else None
 
@@ -76,7 +75,7 @@ def collective_risk(triangle: Triangle, options: CollectiveRiskOptions, context:
         parameters=(*posterior.parameters(), *_known_severity(model)),
         diagnostics=(
             Value("mean_squared_residual", dispersion),
-            *_comparison(outcomes.reserves.sum(axis=1), transformed),
+            *(_comparison(outcomes.reserves.sum(axis=1), transformed) if is_whole else ()),
             *posterior.diagnostics(),
         ),
         notes=_notes(model, dispersion, transform_failed=by_transform and exact is None),
@@ -125,7 +124,7 @@ def _residuals(model: Model, future: Future) -> Residuals:
         raise Declined(
             Reason.UNSTABLE,
             f"The fitted past is {misfit:.2g} times the actual, so the priors or the severity contradict the "
-            "data. Check the units of premium and mean_claim, or set loss_ratio_mean.",
+            "data. Check the units of premium and mean_claim, or set prior_loss_ratio.",
         )
     fitted, standardised = np.full((2, *model.triangle.shape), np.nan)
     fitted[model.modelled] = means
@@ -174,9 +173,7 @@ def _notes(model: Model, dispersion: float, transform_failed: bool) -> tuple[str
         origins = model.triangle.describe_origins(~model.modelled)
         notes.append(f"Left out for want of a positive premium or an amount to date: {origins}.")
     if model.triangle.partial_first_origin:
-        notes.append(
-            "The ledger starts in the middle of the first origin, so its first two cells are left out."
-        )
+        notes.append("The ledger starts in the middle of the first origin, so its first cells are left out.")
     if dispersion > _MOST_DISPERSION:
         notes.append(
             f"The cells vary {dispersion:.1f} times as much as the model allows, so the range is too narrow."

@@ -12,6 +12,7 @@ from typing import Self
 import numpy as np
 from pydantic import model_validator
 
+from reserveflow.methods.core.earned import earned_reserves
 from reserveflow.methods.core.method import Context, method
 from reserveflow.methods.core.priors import PriorOptions, prior_ultimate
 from reserveflow.methods.core.projection import Projection, Value, indexed
@@ -87,9 +88,12 @@ def dirichlet(triangle: Triangle, options: DirichletOptions, context: Context) -
         parameter_draws=to_ultimate(expected_draws) if has_range else None,
         parameters=(
             *_estimates(sample, fitted, refitted, levels, level_draws),
-            *_split(sample, fitted, levels),
+            *indexed("credibility_weight", sample.origins, fitted.credibility),
         ),
-        diagnostics=_diagnostics(sample, replicates, goodness, draws),
+        diagnostics=(
+            *_diagnostics(sample, replicates, goodness, draws),
+            *_comparisons(sample, fitted, levels),
+        ),
         notes=(*sample.notes, *pattern.notes, *_notes(sample, options, goodness, overtaken, has_range)),
         details={
             "whole_period_payments": Payments(
@@ -136,14 +140,15 @@ def _estimates(
     )
 
 
-def _split(sample: Sample, fitted: Development, levels: Floats) -> tuple[Value, ...]:
-    """Proposition 1 and its benchmarks, all to the last age and on the model's own quotas."""
+def _comparisons(sample: Sample, fitted: Development, levels: Floats) -> tuple[Value, ...]:
+    """The benchmarks of proposition 1, all to the last age and on the model's own quotas."""
     quota, expected = fitted.reached / fitted.total, levels * fitted.total / (fitted.total + fitted.remainder)
+    per_ultimate = earned_reserves(1 - quota, quota, sample.triangle, sample.usable)
+    earned = sample.triangle.earned[sample.usable]
     return (
-        *indexed("credibility", sample.origins, fitted.credibility),
-        *indexed("chain_ladder_reserve", sample.origins, sample.latest * fitted.ahead / fitted.reached),
-        *indexed("expected_loss_reserve", sample.origins, expected - sample.latest),
-        *indexed("bornhuetter_ferguson_reserve", sample.origins, expected * (1 - quota)),
+        *indexed("chain_ladder_reserve", sample.origins, sample.latest / quota * per_ultimate),
+        *indexed("expected_loss_reserve", sample.origins, expected * earned - sample.latest),
+        *indexed("bornhuetter_ferguson_reserve", sample.origins, expected * per_ultimate),
     )
 
 

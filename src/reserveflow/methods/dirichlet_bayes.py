@@ -114,7 +114,7 @@ def _traces(sample: Sample, draws: Draws, has_tail: bool) -> chains.Sample:
         parameters |= {
             "tail_share": Trace((draws.remainder / (development.total + draws.remainder))[..., 0]),
             "level": Trace(draws.levels, sample.origins),
-            "credibility": Trace(development.credibility, sample.origins),
+            "credibility_weight": Trace(development.credibility, sample.origins),
         }
     else:
         reserves = development.expected_reserve(draws.levels, sample.latest)

@@ -13,6 +13,7 @@ from itertools import compress
 import numpy as np
 
 from reserveflow.methods.core.distributions import Discrete
+from reserveflow.methods.core.earned import earned_reserves
 from reserveflow.methods.core.method import COUNTS, Context, method
 from reserveflow.methods.core.projection import Projection, Value, indexed
 from reserveflow.methods.core.refusal import Declined, Reason
@@ -86,7 +87,7 @@ def gpdm(triangle: Triangle, options: GpdmOptions, context: Context) -> Projecti
         diagnostics=(
             Value("log_likelihood", likelihood.total),
             *indexed("origin_log_likelihood", dates, likelihood.by_origin),
-            *_comparisons(model, chain_ladder[model.latest_index], size),
+            *_comparisons(model, chain_ladder[model.latest_index], size, claims, rows),
         ),
         notes=(*notes, *_notes(likelihood, unknowns, options)),
         details={"model": model},
@@ -157,15 +158,23 @@ def _parameters(model: GpdmModel, exposure: Floats, size: float) -> Iterator[Val
         yield Value("mass", float(masses[-1]), "tail")
 
 
-def _comparisons(model: GpdmModel, chain_ladder: Floats, size: float) -> Iterator[Value]:
+def _comparisons(
+    model: GpdmModel, chain_ladder: Floats, size: float, claims: Triangle, rows: Flags
+) -> Iterator[Value]:
     """As in the paper's table 5, the classical methods take the chain ladder's pattern."""
     origins = list(model.origins.values())
     reserves = np.array([origin.reserve for origin in origins])
     deviations = np.sqrt([origin.variance for origin in origins])
     yield from indexed("cv", model.dates, divided(deviations, reserves, where=reserves > 0))
-    rows = [asdict(origin.compare(share)) for origin, share in zip(origins, chain_ladder, strict=True)]
-    for name in rows[0]:
-        yield from indexed(f"{name}_reserve", model.dates, [size * row[name] for row in rows])
+    compared = [asdict(origin.compare(share)) for origin, share in zip(origins, chain_ladder, strict=True)]
+    developed = {
+        "peg": np.minimum(claims.latest[rows] / model.parameters.means, 1),
+        "least_squares": np.array([origin.developed for origin in origins]),
+    }
+    for name in compared[0]:
+        whole = size * np.array([each[name] for each in compared])
+        earned = earned_reserves(whole, developed.get(name, chain_ladder), claims, rows)
+        yield from indexed(f"{name}_reserve", model.dates, earned)
 
 
 def _notes(likelihood: Likelihood, unknowns: Unknowns, options: GpdmOptions) -> Iterator[str]:

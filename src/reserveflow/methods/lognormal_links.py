@@ -12,9 +12,12 @@ import numpy as np
 
 from reserveflow.methods.chain_ladder import develop
 from reserveflow.methods.classical.log_links import LogLinks, fit_log_links
+from reserveflow.methods.core.estimate import estimate_from
 from reserveflow.methods.core.method import Context, method
 from reserveflow.methods.core.projection import Projection, Residuals, Value, indexed
+from reserveflow.methods.core.sums import sums_from
 from reserveflow.methods.patterns.options import Average, PatternOptions
+from reserveflow.methods.sampling.one_year import cross_products
 from reserveflow.triangles.arrays import Floats, divided
 from reserveflow.triangles.triangle import Triangle
 
@@ -43,7 +46,7 @@ def lognormal_links(triangle: Triangle, options: LognormalLinksOptions, context:
     model = fit_log_links(triangle, options, options.parameter_error)
     projection = develop(triangle, model.pattern)
     at, latest = triangle.latest_index, triangle.latest
-    process, parameter = _to_ultimate(model.deviation**2), _to_ultimate(model.mean_error**2)
+    process, parameter = sums_from(model.deviation**2), sums_from(model.mean_error**2)
     notes = projection.notes
     if (wild := (np.sqrt(process + parameter)[at] > _WIDEST_LOG_DEVIATION) & (latest > 0)).any():
         notes += (f"The ratios ahead of {triangle.describe_origins(wild)} vary too widely for a mean.",)
@@ -54,16 +57,23 @@ def lognormal_links(triangle: Triangle, options: LognormalLinksOptions, context:
     ultimate = latest + reserve
     growth, expected_growth = model.draw_growth(at, context.rng, context.draws)
     revised = model.draw_next_estimates(triangle, options, options.next_year == "chain_ladder", context)
-    next_ultimates = np.where(np.isnan(ultimate), 0.0, ultimate * revised)
-    low, high = np.where(np.isnan(ultimate), np.nan, np.quantile(next_ultimates, [0.025, 0.975], axis=0))
-    changes = next_ultimates - next_ultimates.mean(axis=0)
+    changes = np.where(np.isnan(ultimate), 0.0, ultimate * (revised - 1))
+    centred = (changes - changes.mean(axis=0)).T
     shared = np.outer(ultimate, ultimate) * np.expm1(parameter[np.maximum.outer(at, at)])
-    return replace(
+    projection = replace(
         projection,
         reserve=reserve,
         process_covariance=ultimate**2 * np.exp(parameter[at]) * np.expm1(process[at]),
         parameter_covariance=shared if options.parameter_error else None,
-        one_year_covariance=np.einsum("dw,dv->wv", changes, changes) / (context.draws - 1),
+        one_year_covariance=cross_products(centred, centred) / (context.draws - 1),
+        one_year_draws=changes,
+        notes=notes,
+    )
+    earned = estimate_from(projection, triangle, latest, multiplicative=True).projection
+    assert earned.one_year_draws is not None
+    low, high = latest + earned.reserve + np.quantile(earned.one_year_draws, [0.025, 0.975], axis=0)
+    return replace(
+        projection,
         draws=ultimate * growth - latest,
         parameter_draws=ultimate * expected_growth - latest,
         residuals=_residuals(model),
@@ -73,12 +83,7 @@ def lognormal_links(triangle: Triangle, options: LognormalLinksOptions, context:
             *indexed("next_year_lower_95", triangle.origins, low),
             *indexed("next_year_upper_95", triangle.origins, high),
         ),
-        notes=notes,
     )
-
-
-def _to_ultimate(by_age: Floats) -> Floats:
-    return np.asarray(np.cumsum(by_age[::-1])[::-1])
 
 
 def _lognormal(suffix: str, triangle: Triangle, mean: Floats, log_variance: Floats) -> list[Value]:
@@ -98,6 +103,5 @@ def _residuals(model: LogLinks) -> Residuals:
     links, deviation = model.links, model.deviation[:-1]
     fitted = np.log(links.start * model.pattern.factors[:-1]) - deviation**2 / 2
     varies = links.used & (links.used.sum(axis=0) > 1) & (deviation > 0)
-    first = np.full((len(fitted), 1), np.nan)
     standardised = divided(np.log(links.end) - fitted, deviation, where=varies)
-    return Residuals(np.hstack([first, fitted]), np.hstack([first, standardised]))
+    return Residuals.of_links(fitted, standardised)

@@ -17,11 +17,10 @@ from reserveflow.methods.classical.assumption_tests import (
     regression_statistics,
 )
 from reserveflow.methods.classical.prediction_error import Outlook
-from reserveflow.methods.core.distributions import Shape
-from reserveflow.methods.core.method import Context, method
+from reserveflow.methods.core.method import Context, DistributionOptions, method
 from reserveflow.methods.core.projection import Projection, indexed
 from reserveflow.methods.patterns.estimation import estimate_pattern, with_errors
-from reserveflow.methods.patterns.link_errors import SigmaRule, factor_volumes, informs_sigma
+from reserveflow.methods.patterns.link_errors import SigmaOptions, factor_volumes, informs_sigma
 from reserveflow.methods.patterns.links import Links
 from reserveflow.methods.patterns.options import PatternOptions
 from reserveflow.methods.patterns.selection import among_latest
@@ -29,11 +28,8 @@ from reserveflow.triangles.arrays import Floats, divided
 from reserveflow.triangles.triangle import Triangle
 
 
-class MackOptions(PatternOptions):
-    last_sigma: SigmaRule = SigmaRule.MACK
-    """How a link with a single ratio gets its sigma: by Mack's rule (mack) or a line (log_linear)."""
-    distribution: Shape = "lognormal"
-    """The shape of the total reserve's range: lognormal or normal."""
+class MackOptions(DistributionOptions, SigmaOptions):
+    pass
 
 
 @method(
@@ -45,8 +41,7 @@ class MackOptions(PatternOptions):
 )
 def mack(triangle: Triangle, options: MackOptions, context: Context) -> Projection:
     pattern = with_errors(estimate_pattern(triangle, options), options, options.last_sigma)
-    links, factors, ages = pattern.links, pattern.factors[:-1], triangle.ages[:-1]
-    assert links is not None
+    links, factors, ages = pattern.own_links, pattern.factors[:-1], triangle.ages[:-1]
     by_rule = np.where(informs_sigma(links).sum(axis=0) < 2, pattern.errors[0][:-1], np.nan)
     return replace(
         with_mack_errors(develop(triangle, pattern), triangle.latest, triangle, options),
@@ -67,13 +62,14 @@ def with_mack_errors(
     """`projection` has a pattern with links and errors. It may be of a stack of triangles like `grid`."""
     pattern = projection.pattern
     assert pattern is not None
-    assert pattern.links is not None
     outlook = Outlook(latest, grid.latest_index, pattern.factors, *pattern.errors, options.average.power)
     return replace(
         projection,
         process_covariance=outlook.process_variance(),
         parameter_covariance=outlook.parameter_covariance(),
-        one_year_covariance=_one_year_covariance(outlook, pattern.links, options, 12 // grid.calendar.step),
+        one_year_covariance=_one_year_covariance(
+            outlook, pattern.own_links, options, 12 // grid.calendar.step
+        ),
     )
 
 

@@ -14,14 +14,14 @@ from pydantic import model_validator
 
 from reserveflow.methods.chain_ladder import develop
 from reserveflow.methods.classical.prediction_error import Outlook
-from reserveflow.methods.core.distributions import Shape
 from reserveflow.methods.core.estimate import estimate_from
-from reserveflow.methods.core.method import MONEY, Context, method
+from reserveflow.methods.core.method import MONEY, Context, DistributionOptions, method
 from reserveflow.methods.core.plan import matching_labels
 from reserveflow.methods.core.projection import Projection, Value, indexed
 from reserveflow.methods.core.refusal import Declined, Reason
-from reserveflow.methods.joint.companions import JointOptions, member_pattern
+from reserveflow.methods.joint.companions import member_pattern
 from reserveflow.methods.joint.correlation import joint_factors
+from reserveflow.methods.patterns.link_errors import SigmaOptions
 from reserveflow.methods.patterns.pattern import Pattern
 from reserveflow.schemas.settings import suggestion
 from reserveflow.schemas.vocabulary import Measure
@@ -29,13 +29,11 @@ from reserveflow.triangles.arrays import Floats, divided
 from reserveflow.triangles.triangle import Triangle
 
 
-class MultivariateOptions(JointOptions):
+class MultivariateOptions(DistributionOptions, SigmaOptions):
     measures: tuple[Measure, ...] = ()
     """The measures to develop with the fit's own. By default, paid and incurred."""
     segments: tuple[str, ...] = ()
     """Instead, the segments to develop together on the fit's measure: labels or patterns such as motor/*."""
-    distribution: Shape = "lognormal"
-    """The shape of the total reserve's range: lognormal or normal."""
 
     @model_validator(mode="after")
     def _one_kind_of_group(self) -> Self:

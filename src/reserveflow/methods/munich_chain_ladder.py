@@ -9,11 +9,17 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from reserveflow.methods.core.earned import earned_reserves
 from reserveflow.methods.core.method import MONEY, Context, method
 from reserveflow.methods.core.projection import Projection, Value, indexed
 from reserveflow.methods.core.refusal import Declined, Reason
-from reserveflow.methods.joint.companions import JointOptions, member_pattern
-from reserveflow.methods.patterns.link_errors import completed_sigma, informs_sigma, measured_sigma
+from reserveflow.methods.joint.companions import member_pattern
+from reserveflow.methods.patterns.link_errors import (
+    SigmaOptions,
+    completed_sigma,
+    informs_sigma,
+    measured_sigma,
+)
 from reserveflow.methods.patterns.links import Links
 from reserveflow.methods.patterns.options import Average
 from reserveflow.methods.patterns.pattern import Pattern
@@ -46,14 +52,14 @@ class _Side:
 
 
 @method(
-    JointOptions,
+    SigmaOptions,
     needs="paid and incurred",
     measures=MONEY,
     multiplicative=True,
     accepts_unknown_cells=True,
     default_rank=64,
 )
-def munich_chain_ladder(triangle: Triangle, options: JointOptions, context: Context) -> Projection:
+def munich_chain_ladder(triangle: Triangle, options: SigmaOptions, context: Context) -> Projection:
     other_measure = Measure.INCURRED if triangle.measure is Measure.PAID else Measure.PAID
     if other_measure not in triangle.cells:
         raise Declined(Reason.MISSING_MEASURE, f"It needs {other_measure} too.")
@@ -77,11 +83,11 @@ def munich_chain_ladder(triangle: Triangle, options: JointOptions, context: Cont
     if own_side.correlation < 0:
         notes += (f"λ is {own_side.correlation:.2f}, so the correction moves the two measures apart.",)
     paid, incurred = (amounts, others) if triangle.measure is Measure.PAID else (others, amounts)
+    developed = own_side.pattern.developed[triangle.latest_index]
+    earned_plain = triangle.latest + earned_reserves(plain - triangle.latest, developed, triangle)
     return Projection(
         ultimate - triangle.latest,
-        np.where(
-            ultimate != 0, triangle.latest / ultimate, own_side.pattern.developed[triangle.latest_index]
-        ),
+        np.where(ultimate != 0, triangle.latest / ultimate, developed),
         own_side.pattern,
         parameters=(
             Value("lambda", own_side.correlation, triangle.measure.value),
@@ -89,15 +95,14 @@ def munich_chain_ladder(triangle: Triangle, options: JointOptions, context: Cont
         ),
         diagnostics=(
             *indexed("paid_to_incurred", triangle.origins, divided(paid, incurred, where=incurred > 0)),
-            *indexed("chain_ladder_ultimate", triangle.origins, plain),
+            *indexed("chain_ladder_ultimate", triangle.origins, earned_plain),
         ),
         notes=notes,
     )
 
 
-def _side(own: Triangle, other: Triangle, pattern: Pattern, options: JointOptions) -> _Side:
-    links, sigma = pattern.links, pattern.errors[0]
-    assert links is not None
+def _side(own: Triangle, other: Triangle, pattern: Pattern, options: SigmaOptions) -> _Side:
+    links, sigma = pattern.own_links, pattern.errors[0]
     # The step from this measure to the other is a link like any other, with ρ for its σ.
     start = own.values[:, :-1]
     across = Links(start, other.values[:, :-1], np.full(start.shape, "", dtype=object))

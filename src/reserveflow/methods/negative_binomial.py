@@ -9,10 +9,10 @@ from dataclasses import replace
 import numpy as np
 
 from reserveflow.methods.chain_ladder import develop
-from reserveflow.methods.core.distributions import Shape
-from reserveflow.methods.core.method import Context, method
+from reserveflow.methods.core.method import Context, DistributionOptions, method
 from reserveflow.methods.core.projection import Projection, Residuals, Value
 from reserveflow.methods.core.refusal import Declined, Reason
+from reserveflow.methods.core.sums import ROUNDING
 from reserveflow.methods.mack import MackOptions, with_mack_errors
 from reserveflow.methods.odp.dispersion import DispersedTailOptions, pearson_dispersion, with_dispersed_errors
 from reserveflow.methods.patterns.estimation import estimate_pattern
@@ -24,12 +24,9 @@ from reserveflow.methods.patterns.selection import average_factors
 from reserveflow.triangles.arrays import Floats, divided
 from reserveflow.triangles.triangle import Triangle
 
-_ROUNDING = 1e-12
 
-
-class NegativeBinomialOptions(DispersedTailOptions, PatternOptions):
-    distribution: Shape = "lognormal"
-    """The shape of the total reserve's range: lognormal or normal."""
+class NegativeBinomialOptions(DistributionOptions, DispersedTailOptions, PatternOptions):
+    pass
 
 
 @method(
@@ -41,12 +38,11 @@ class NegativeBinomialOptions(DispersedTailOptions, PatternOptions):
 )
 def negative_binomial(triangle: Triangle, options: NegativeBinomialOptions, context: Context) -> Projection:
     pattern = estimate_pattern(triangle, options)
-    links = pattern.links
-    assert links is not None
+    links = pattern.own_links
     # Residuals are about the model's own best fit, so that a selection is not mistaken for noise.
     best = average_factors(links, Average.VOLUME)
     _refuse_falling_amounts(pattern, links, best)
-    fitted = np.where(informs_sigma(links) & (best > 1 + _ROUNDING), links.start * (best - 1), np.nan)
+    fitted = np.where(informs_sigma(links) & (best > 1 + ROUNDING), links.start * (best - 1), np.nan)
     pearson = divided(links.end - links.start - fitted, np.sqrt(fitted * best), where=fitted > 0)
     freedom = int((fitted > 0).sum() - (fitted > 0).any(axis=0).sum())
     develops = bool(np.nan_to_num(develop(triangle, pattern).reserve).any())
@@ -65,7 +61,7 @@ def negative_binomial(triangle: Triangle, options: NegativeBinomialOptions, cont
         ladder,
         one_year_covariance=ladder.one_year_covariance if options.average is Average.VOLUME else None,
         shape=options.distribution,
-        residuals=Residuals(_at_later_age(fitted), _at_later_age(pearson / np.sqrt(dispersion))),
+        residuals=Residuals.of_links(fitted, pearson / np.sqrt(dispersion)),
         parameters=(Value("dispersion", dispersion),),
         diagnostics=(Value("degrees_of_freedom", freedom),),
         notes=notes,
@@ -75,8 +71,8 @@ def negative_binomial(triangle: Triangle, options: NegativeBinomialOptions, cont
 def _refuse_falling_amounts(pattern: Pattern, links: Links, best: Floats) -> None:
     """A factor of one has no variance, which suits only an age where nothing moves or the user chose it."""
     moves = (links.used & (links.end != links.start)).any(axis=0)
-    cancels = np.append(moves & (np.abs(best - 1) <= _ROUNDING), False)
-    unsuitable = (pattern.factors < 1 - _ROUNDING) | (cancels & (pattern.factors <= 1 + _ROUNDING))
+    cancels = np.append(moves & (np.abs(best - 1) <= ROUNDING), False)
+    unsuitable = (pattern.factors < 1 - ROUNDING) | (cancels & (pattern.factors <= 1 + ROUNDING))
     if unsuitable.any():
         link = int(unsuitable.argmax())
         raise Declined(
@@ -84,7 +80,3 @@ def _refuse_falling_amounts(pattern: Pattern, links: Links, best: Floats) -> Non
             f"The factor from age {pattern.ages[link]} is {pattern.factors[link]:.6g}, and the model "
             "needs it above one. Type it in, or use mack or odp_bootstrap.",
         )
-
-
-def _at_later_age(by_link: Floats) -> Floats:
-    return np.pad(by_link, ((0, 0), (1, 0)), constant_values=np.nan)

@@ -11,6 +11,7 @@ from typing import Literal
 import numpy as np
 
 from reserveflow.methods.chain_ladder import develop
+from reserveflow.methods.core.earned import earned_reserves
 from reserveflow.methods.core.method import Context, method
 from reserveflow.methods.core.projection import Projection, Residuals, Value
 from reserveflow.methods.odp.cells import FittedCells, fit_cells
@@ -40,8 +41,7 @@ def odp_bootstrap(triangle: Triangle, options: OdpBootstrapOptions, context: Con
     from reserveflow.methods.odp.bootstrap import bootstrap
 
     pattern = estimate_pattern(triangle, options)
-    links = pattern.links
-    assert links is not None
+    links = pattern.own_links
     # Residuals are about the model's own best fit, so that a selection is not mistaken for noise.
     cells = fit_cells(triangle, links, average_factors(links, Average.VOLUME))
     develops = bool(np.nan_to_num(develop(triangle, pattern).reserve).any())
@@ -55,12 +55,14 @@ def odp_bootstrap(triangle: Triangle, options: OdpBootstrapOptions, context: Con
     reserve = ladder.reserve if options.recentre else np.where(np.isnan(ladder.reserve), np.nan, mean)
     shift = np.nan_to_num(reserve) - mean
     one_year = replicates.re_reserved - replicates.re_reserved.mean(axis=0)
+    developed = pattern.developed[triangle.latest_index]
     skipped = _cells_without_residual(triangle, cells)
     return replace(
         ladder,
         reserve=reserve,
         draws=replicates.outcomes + shift,
         parameter_draws=replicates.expected + shift,
+        one_year_draws=one_year,
         one_year_covariance=cross_products(one_year.T, one_year.T) / (context.draws - 1),
         residuals=Residuals(cells.means, cells.pearson / np.sqrt(dispersion)),
         parameters=(Value("dispersion", dispersion),),
@@ -68,10 +70,9 @@ def odp_bootstrap(triangle: Triangle, options: OdpBootstrapOptions, context: Con
             Value("degrees_of_freedom", cells.freedom),
             Value("wild_replicates", replicates.wild),
             Value("cells_without_residual", skipped),
-            Value("replicate_mean", float(mean.sum())),
+            Value("replicate_mean", float(earned_reserves(mean, developed, triangle).sum())),
         ),
         notes=(*ladder.notes, *_notes(triangle, cells, replicates.wild, context.draws)),
-        details={"one_year_draws": one_year},
     )
 
 

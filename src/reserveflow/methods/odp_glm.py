@@ -12,8 +12,7 @@ from typing import Self
 import numpy as np
 from pydantic import model_validator
 
-from reserveflow.methods.core.distributions import Shape
-from reserveflow.methods.core.method import Context, method
+from reserveflow.methods.core.method import Context, DistributionOptions, method
 from reserveflow.methods.core.projection import Projection, Residuals, Value
 from reserveflow.methods.core.refusal import Declined, Reason
 from reserveflow.methods.counts.ultimates import CountOptions, ultimate_counts
@@ -28,13 +27,11 @@ from reserveflow.triangles.arrays import Floats
 from reserveflow.triangles.triangle import Triangle
 
 
-class OdpGlmOptions(DispersedTailOptions, CountOptions):
+class OdpGlmOptions(DistributionOptions, DispersedTailOptions, CountOptions):
     seasonal: bool = False
     """Add an effect for the half, quarter or month of the year in which each movement falls."""
     operational_time: bool = False
     """Add a quadratic in the share of the origin's claims that are closed. It needs claim counts."""
-    distribution: Shape = "lognormal"
-    """The shape of the total reserve's range: lognormal or normal."""
 
     @model_validator(mode="after")
     def _counts_have_a_use(self) -> Self:

@@ -16,8 +16,7 @@ def link_residuals(links: Links, factors: Floats, average: Average) -> Residuals
     sigma = measured_sigma(links, factors, average)
     surprise = (links.ratios - factors) * np.sqrt(links.weights(average.power))
     standardised = divided(surprise, sigma, where=informs_sigma(links) & (sigma > 0))
-    first = np.full((len(surprise), 1), np.nan)
-    return Residuals(np.hstack([first, links.start * factors]), np.hstack([first, standardised]))
+    return Residuals.of_links(links.start * factors, standardised)
 
 
 def regression_statistics(links: Links, factors: Floats, average: Average, ages: Ints) -> tuple[Value, ...]:

@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from reserveflow.methods.classical.prediction_error import Outlook
+from reserveflow.methods.core.sums import products_after
 from reserveflow.methods.patterns.pattern import Pattern
 from reserveflow.triangles.arrays import Floats
 from reserveflow.triangles.triangle import Triangle
@@ -29,7 +30,7 @@ class LinkPosterior:
 
     def process_variance(self, triangle: Triangle) -> Floats:
         factors, sigma, std_error = self._moments
-        onward_square = np.append(np.cumprod((factors**2 + std_error**2)[:0:-1])[::-1], 1.0)
+        onward_square = products_after(factors**2 + std_error**2)
         return np.asarray((np.abs(self._amounts(triangle)) * sigma**2 * onward_square).sum(axis=1))
 
     def parameter_covariance(self, triangle: Triangle) -> Floats:

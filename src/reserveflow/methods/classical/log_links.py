@@ -6,6 +6,7 @@ import numpy as np
 
 from reserveflow.methods.core.method import Context
 from reserveflow.methods.core.refusal import Declined, Reason
+from reserveflow.methods.core.sums import sums_from
 from reserveflow.methods.patterns.estimation import finished, link_notes
 from reserveflow.methods.patterns.link_errors import filled_from_neighbours
 from reserveflow.methods.patterns.links import Links
@@ -35,8 +36,8 @@ class LogLinks:
         expected = np.ones((draws, len(latest_index)))
         if self.mean_error.any():
             shifts = _mean_one_logs(self.mean_error, rng, draws)
-            expected = np.exp(shifts[:, ::-1].cumsum(axis=1)[:, ::-1][:, latest_index])
-        ahead = np.sqrt(np.cumsum(self.deviation[::-1] ** 2)[::-1][latest_index])
+            expected = np.exp(sums_from(shifts)[:, latest_index])
+        ahead = np.sqrt(sums_from(self.deviation**2)[latest_index])
         return expected * np.exp(_mean_one_logs(ahead, rng, draws)), expected
 
     def draw_next_estimates(

@@ -10,6 +10,7 @@ from functools import cached_property
 
 import numpy as np
 
+from reserveflow.methods.core.sums import products_after
 from reserveflow.triangles.arrays import Flags, Floats, Ints, divided
 
 
@@ -40,8 +41,7 @@ class Outlook:
     @cached_property
     def _onward(self) -> Floats:
         """The factor from the end of each link to ultimate."""
-        later = np.concatenate([self.factors[..., 1:], np.ones_like(self.factors[..., :1])], axis=-1)
-        return _by_age(later[..., ::-1].cumprod(axis=-1)[..., ::-1])
+        return _by_age(products_after(self.factors))
 
     @cached_property
     def _noise(self) -> Floats:

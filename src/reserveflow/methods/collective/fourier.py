@@ -12,7 +12,7 @@ from scipy.special import gammaincc, gammainccinv
 
 from reserveflow.methods.collective.claims import Claims
 from reserveflow.methods.collective.future import Future
-from reserveflow.methods.core.distributions import Discrete
+from reserveflow.methods.core.distributions import Discrete, convolved
 from reserveflow.triangles.arrays import Floats
 
 POINTS = 4_096
@@ -136,10 +136,8 @@ def _mixed(found: Aggregate, mixing: float) -> Discrete:
     shape, rate = 2 + 1 / mixing, 1 + 1 / mixing
     least, most = np.log(rate / gammainccinv(shape, np.array([1e-11, 1 - 1e-11])))
     factors = np.diff(gammaincc(shape, rate * np.exp(-np.arange(least, most + step, step))))
-    size += len(factors) - 1
-    padded = 1 << int(size).bit_length()
-    mixed = np.maximum(np.fft.irfft(np.fft.rfft(spread, padded) * np.fft.rfft(factors, padded))[:size], 0)
-    mixed = np.append(at_zero, mixed)
+    mixed = np.append(at_zero, convolved(spread, factors))
     return Discrete(
-        np.append(0.0, points[0] * np.exp(least + step * (np.arange(size) + 0.5))), mixed / mixed.sum()
+        np.append(0.0, points[0] * np.exp(least + step * (np.arange(len(mixed) - 1) + 0.5))),
+        mixed / mixed.sum(),
     )

@@ -9,7 +9,10 @@ import numpy as np
 
 from reserveflow.methods.collective.claims import Claims, known_claims
 from reserveflow.methods.collective.options import CollectiveRiskOptions
+from reserveflow.methods.core.priors import prior_ultimate
 from reserveflow.methods.core.refusal import Declined, Reason
+from reserveflow.methods.core.sums import ROUNDING
+from reserveflow.methods.patterns.links import sound_increments
 from reserveflow.methods.sampling.chains import Length, Sample, Trace
 from reserveflow.triangles.arrays import Flags, Floats
 from reserveflow.triangles.triangle import Triangle
@@ -20,8 +23,6 @@ if TYPE_CHECKING:
 _MOST_CELLS = 2_500
 # A prior on the loss ratios this firm needs the chain's further moves.
 _FIRM_SHAPE = 10
-# A movement below this share of the largest amount is rounding in the sums.
-_ROUNDING = 1e-12
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,16 +42,20 @@ class Model:
             raise Declined(
                 Reason.MISSING_PREMIUM, "No origin has a positive premium. Give it in the exposure."
             )
-        amounts = np.where(modelled[:, None], triangle.increments, np.nan)
-        amounts[np.abs(amounts) < _ROUNDING * np.nanmax(np.abs(triangle.values))] = 0
-        if triangle.partial_first_origin:
-            amounts[0, :2] = np.nan
+        amounts = np.where(modelled[:, None], sound_increments(triangle), np.nan)
+        amounts[np.abs(amounts) < ROUNDING * np.nanmax(np.abs(triangle.values))] = 0
         _screen(triangle, amounts)
         return cls(triangle, options, modelled, amounts[modelled])
 
     @property
     def premium(self) -> Floats:
         return self.triangle.premium[self.modelled]
+
+    @cached_property
+    def relative_priors(self) -> Floats:
+        """Each origin's prior loss ratio over the option's. The sampler sees premium scaled by this."""
+        prior = prior_ultimate(self.triangle, self.options)[self.modelled]
+        return np.where(prior > 0, prior / (self.premium * self.options.prior_loss_ratio), 1.0)
 
     @property
     def future(self) -> Flags:
@@ -86,6 +91,7 @@ class Model:
         rates = accepted / (length.chains * length.kept * length.thin)
 
         levels, weights, severity, mu, sigma = np.split(np.exp(states), [origins, -3, -2, -1], axis=2)
+        levels = levels * self.relative_priors
         whole = 1 + self.tail_multiple * weights[..., -1:]
         labels = self.triangle.ages.tolist()
         parameters = {
@@ -124,7 +130,7 @@ class Model:
         times = calendar.mean_accident_age(ages) + calendar.earning_months / 2
         return Cells(
             np.ascontiguousarray(np.log(self.amounts)),
-            np.log(self.premium),
+            np.log(self.premium * self.relative_priors),
             self.triangle.latest_index[self.modelled].astype(np.int64),
             np.log(claims.mean),
             power,
@@ -143,7 +149,7 @@ class Model:
         options = self.options
         return Priors(
             options.loss_ratio_shape,
-            options.loss_ratio_mean,
+            options.prior_loss_ratio,
             options.development_weight * self.triangle.calendar.step / 12,
             options.curve_mu_mean,
             options.curve_mu_sd if options.development == "lognormal" else 0.0,
@@ -156,9 +162,8 @@ class Model:
     def _start(self, rng: np.random.Generator) -> Floats:
         """A state scattered about the additive method's estimate."""
         priors = self._priors
-        rates = np.nansum(self.amounts, axis=0) / (self.premium[:, None] * ~np.isnan(self.amounts)).sum(
-            axis=0
-        )
+        volumes = (self.premium * self.relative_priors)[:, None] * ~np.isnan(self.amounts)
+        rates = np.nansum(self.amounts, axis=0) / volumes.sum(axis=0)
         rates += 1e-3 * rates.mean()
         levels = np.full(len(self.premium), log(rates.sum()))
         state = np.concatenate(

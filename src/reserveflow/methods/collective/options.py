@@ -4,6 +4,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
+from reserveflow.methods.core.priors import PriorOptions
 from reserveflow.methods.patterns.tail_options import Age
 from reserveflow.methods.sampling.chains import ChainOptions
 
@@ -14,7 +15,7 @@ SMALLEST_SHAPE = 0.01
 Amount = Annotated[float, Field(gt=0, le=1e18)]
 
 
-class CollectiveRiskOptions(ChainOptions):
+class CollectiveRiskOptions(ChainOptions, PriorOptions):
     development: Literal["factors", "lognormal"] = "factors"
     """A free share of the ultimate for each age, or shares that follow a lognormal curve."""
     tail_decay: float = Field(0.0, ge=0, le=0.95)
@@ -36,8 +37,8 @@ class CollectiveRiskOptions(ChainOptions):
     """The variance of a factor on each origin's future claim count."""
     mixing: float = Field(0.0, ge=0, le=0.25)
     """The variance of one factor on the size of every future claim."""
-    loss_ratio_mean: float = Field(0.7, ge=0.001, le=100)
-    """The prior mean of each origin's expected loss ratio."""
+    prior_loss_ratio: float = Field(0.7, ge=0.001, le=10)
+    """The prior mean of the expected loss ratio, for origins whose exposure row gives no prior."""
     loss_ratio_shape: float = Field(4.0, ge=0.5, le=1e6)
     """The shape of that gamma prior."""
     development_weight: float = Field(1.0, ge=0.1, le=1e4)

@@ -6,11 +6,16 @@ from typing import Literal, Protocol
 import numpy as np
 from scipy.special import ndtr, ndtri
 
+from reserveflow.methods.core.sums import sums_from
 from reserveflow.triangles.arrays import Floats
 
 PROBABILITIES = np.array([0.001, 0.005, *(np.arange(1, 100) / 100), 0.995, 0.999])
 
 Shape = Literal["lognormal", "normal"]
+
+_WIDEST_LOGNORMAL = 2.0
+"""Beyond this coefficient of variation, a lognormal hides its variance in the far tail, and more error
+soon lowers its usual quantiles: a reserve of 5 with an error of 1,000 would have its 99.5% point at 110."""
 
 
 class Distribution(Protocol):
@@ -69,8 +74,8 @@ class Discrete:
 
     def tail_means(self, probabilities: Floats) -> Floats:
         # Layer by layer, so that the excess is a sum of terms that are never negative.
-        mass_above = np.cumsum(self.masses[::-1])[::-1][1:]
-        excess = np.append(np.cumsum((np.diff(self.points) * mass_above)[::-1])[::-1], 0.0)
+        mass_above = sums_from(self.masses)[1:]
+        excess = np.append(sums_from(np.diff(self.points) * mass_above), 0.0)
         positions = self._positions(probabilities)
         return np.asarray(self.points[positions] + excess[positions] / (1 - probabilities))
 
@@ -81,5 +86,13 @@ class Discrete:
 
 
 def from_moments(mean: float, deviation: float, shape: Shape) -> Normal | Lognormal:
-    """The distribution of that shape; normal wherever the mean is not positive."""
-    return Lognormal(mean, deviation) if shape == "lognormal" and mean > 0 else Normal(mean, deviation)
+    """The distribution of that shape; normal wherever the mean is too small for a lognormal."""
+    suits = shape == "lognormal" and mean > 0 and deviation <= _WIDEST_LOGNORMAL * mean
+    return Lognormal(mean, deviation) if suits else Normal(mean, deviation)
+
+
+def convolved(left: Floats, right: Floats) -> Floats:
+    """The masses of the sum of two independent amounts on one grid."""
+    length = len(left) + len(right) - 1
+    padded = 1 << length.bit_length()
+    return np.fft.irfft(np.fft.rfft(left, padded) * np.fft.rfft(right, padded), padded)[:length].clip(0)

@@ -29,6 +29,14 @@ def cut_to_earned(projection: Projection, triangle: Triangle) -> Projection:
     return replace(cut, notes=(*cut.notes, note))
 
 
+def earned_reserves(
+    reserves: Floats, developed: Floats, triangle: Triangle, rows: Flags | None = None
+) -> Floats:
+    """Other reserves, of these `rows` or of all, cut so that they can stand beside the fit's own."""
+    earned = triangle.earned if rows is None else triangle.earned[rows]
+    return cut_amounts(Projection(reserves, developed), earned, triangle.measure)[0].reserve
+
+
 def cut_amounts(projection: Projection, earned: Floats, measure: Measure) -> tuple[Projection, Flags]:
     """The cut projection, and the origins that were cut to zero. It may have a leading axis of triangles."""
     developed = projection.developed
@@ -47,12 +55,14 @@ def cut_amounts(projection: Projection, earned: Floats, measure: Measure) -> tup
     spread = np.where((kept > 0) & (kept <= 1), kept, earned)
     reserve = projection.reserve * kept
     draws, parameter_draws = _cut_draws(projection, reserve, spread)
+    one_year = _one_year_scale(projection, spread)
     cut = replace(
         projection,
         reserve=reserve,
         process_covariance=_scaled(projection.process_covariance, np.sqrt(spread)),
         parameter_covariance=_scaled(projection.parameter_covariance, spread),
-        one_year_covariance=_scaled(projection.one_year_covariance, _one_year_scale(projection, spread)),
+        one_year_covariance=_scaled(projection.one_year_covariance, one_year),
+        one_year_draws=None if projection.one_year_draws is None else projection.one_year_draws * one_year,
         draws=draws,
         parameter_draws=parameter_draws,
         exact_total=None,

@@ -13,6 +13,7 @@ from reserveflow.methods.core.fit import Estimate, Fit
 from reserveflow.methods.core.history import with_estimated_openings
 from reserveflow.methods.core.method import Context, Method
 from reserveflow.methods.core.plan import FitSpec
+from reserveflow.methods.core.plausibility import doubts
 from reserveflow.methods.core.refusal import Declined, Reason
 from reserveflow.methods.core.registry import find_method
 from reserveflow.methods.patterns.pattern import Pattern
@@ -74,7 +75,7 @@ def run_fit(
         return Fit(
             spec.name, spec.method, spec.measure, triangle, Status.FAILED, Reason.INTERNAL_ERROR, message
         )
-    notes = " ".join((*_history_notes(triangle), *estimate.projection.notes))
+    notes = " ".join((*_history_notes(triangle), *estimate.projection.notes, *doubts(estimate, triangle)))
     return Fit(spec.name, spec.method, spec.measure, triangle, Status.FITTED, None, notes or None, estimate)
 
 

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from reserveflow.methods.core.distributions import Discrete, Distribution, from_moments
+from reserveflow.methods.core.distributions import Discrete, Distribution, Normal, from_moments
 from reserveflow.methods.core.earned import cut_to_earned
 from reserveflow.methods.core.fit import Estimate, Total
 from reserveflow.methods.core.projection import Projection
@@ -23,10 +23,9 @@ def estimate_from(
     _insist_finite(earned, known)
     total = Total(**{name: figure.item() for name, figure in totals_of(earned, latest).items()})
     distribution = _distribution(earned, known, total)
-    if earned.shape == "lognormal" and earned.draws is None and total.reserve <= 0 < total.std_error:
-        earned = replace(
-            earned, notes=(*earned.notes, "The reserve is not positive, so its range is normal.")
-        )
+    if earned.shape == "lognormal" and isinstance(distribution, Normal) and total.std_error > 0:
+        fault = "small beside its error" if total.reserve > 0 else "not positive"
+        earned = replace(earned, notes=(*earned.notes, f"The reserve is {fault}, so its range is normal."))
     return Estimate(earned, whole.reserve, errors_by_origin(earned), total, distribution)
 
 
@@ -62,6 +61,7 @@ def without_gaps(projection: Projection, latest: Floats, multiplicative: bool) -
         one_year_covariance=_matrix(projection.one_year_covariance, gaps),
         draws=_blanked(projection.draws, gaps),
         parameter_draws=_blanked(projection.parameter_draws, gaps),
+        one_year_draws=_blanked(projection.one_year_draws, gaps),
         exact_total=None if dropped else projection.exact_total,
     )
 

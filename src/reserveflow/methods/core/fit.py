@@ -90,6 +90,11 @@ class Fit:
         return self.estimate.projection.draws if self.estimate else None
 
     @property
+    def one_year_draws(self) -> Floats | None:
+        """(draws, origins) of the change in the ultimate over twelve months, where that is simulated."""
+        return self.estimate.projection.one_year_draws if self.estimate else None
+
+    @property
     def details(self) -> Mapping[str, Any]:
         """Results particular to the method; its page in the manual lists them."""
         return self.estimate.projection.details if self.estimate else {}
@@ -134,6 +139,7 @@ class Fit:
             self.estimate.projection,
             draws=self.draws if keep_draws else None,
             parameter_draws=None,
+            one_year_draws=None,
             exact_total=None,
             details={},
         )

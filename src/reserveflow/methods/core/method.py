@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
 
+from reserveflow.methods.core.distributions import Shape
 from reserveflow.methods.core.projection import Projection
 from reserveflow.methods.core.refusal import Declined, Reason
 from reserveflow.schemas.columns import Column
@@ -72,6 +73,13 @@ class Options(Settings):
 
     def check(self, triangles: Sequence[Triangle]) -> None:
         """Raise ConfigError if the options make no sense for these, the segments that they apply to."""
+
+
+class DistributionOptions(Options):
+    """For a method that gives only the mean and standard error of its reserve."""
+
+    distribution: Shape = "lognormal"
+    """The shape of the total reserve's range: lognormal or normal."""
 
 
 @dataclass(frozen=True)

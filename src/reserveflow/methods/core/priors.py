@@ -1,4 +1,6 @@
-"""The prior ultimate that exposure methods start from."""
+"""What exposure methods start from: a prior ultimate, or a measure of each origin's size."""
+
+from typing import Literal
 
 import numpy as np
 from pydantic import Field
@@ -12,6 +14,22 @@ from reserveflow.triangles.triangle import Triangle
 class PriorOptions(Options):
     prior_loss_ratio: float | None = Field(None, ge=0, le=10)
     """The expected ultimate over premium, such as 0.7, for origins whose exposure row gives no prior."""
+
+
+class BaseOptions(Options):
+    base: Literal["premium", "exposure"] = "premium"
+    """The column of the exposure that claims are in proportion to: premium or exposure."""
+
+
+def exposure_base(triangle: Triangle, options: BaseOptions) -> Floats:
+    """By origin, the column that claims are in proportion to. At least one is positive."""
+    base = triangle.exposure(options.base)
+    if not (base > 0).any():
+        raise Declined(
+            Reason.MISSING_PREMIUM,
+            f"No origin has positive {options.base}. Give it in the exposure, or choose another `base`.",
+        )
+    return base
 
 
 def prior_ultimate(triangle: Triangle, options: PriorOptions) -> Floats:

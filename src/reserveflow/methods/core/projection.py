@@ -33,6 +33,12 @@ class Residuals:
     fitted: Floats
     standardised: Floats
 
+    @classmethod
+    def of_links(cls, fitted: Floats, standardised: Floats) -> "Residuals":
+        """Each link's at the cell that it leads to."""
+        first = np.full((len(fitted), 1), np.nan)
+        return cls(np.hstack([first, fitted]), np.hstack([first, standardised]))
+
 
 @dataclass(frozen=True, eq=False)
 class Projection:
@@ -56,6 +62,8 @@ class Projection:
     """(draws, origins): the predictive distribution of the reserves."""
     parameter_draws: Floats | None = None
     """(draws, origins): each draw's expected reserves given its parameters, which splits the error."""
+    one_year_draws: Floats | None = None
+    """(draws, origins): the changes behind `one_year_covariance`, where they were simulated."""
     exact_total: Distribution | None = None
     """The total's exact distribution. Draws stand in for it when an origin is cut or left out."""
     shape: Shape = "lognormal"

@@ -1,5 +1,6 @@
 """How a method says that the data do not suit it."""
 
+from collections.abc import Iterable
 from enum import StrEnum
 
 
@@ -34,3 +35,9 @@ class Declined(Exception):
     def __init__(self, reason: Reason, message: str) -> None:
         super().__init__(message)
         self.reason = reason
+
+
+def listed(names: Iterable[object], most: int = 5) -> str:
+    """The first few names, for a message."""
+    texts = [str(name) for name in names]
+    return ", ".join(texts[:most]) + (f" and {len(texts) - most} more" if len(texts) > most else "")

@@ -7,7 +7,7 @@ import numpy as np
 
 from reserveflow.methods.core.method import Context
 from reserveflow.methods.core.plan import matching_labels
-from reserveflow.methods.core.refusal import Declined, Reason
+from reserveflow.methods.core.refusal import Declined, Reason, listed
 from reserveflow.methods.credibility.blend_options import VAGUE_SOURCES, BenchmarkBlendOptions
 from reserveflow.methods.credibility.blend_table import patterns_for
 from reserveflow.methods.patterns.links import Links
@@ -65,7 +65,7 @@ def _from_file(triangle: Triangle, options: BenchmarkBlendOptions, context: Cont
                 "Extend it, or end it with an ldf of 1.",
             )
     path = options.benchmarks.path or "the query"
-    note = f"Benchmarks from {path if isinstance(path, str) else ', '.join(path)}: {_listed(list(chosen))}."
+    note = f"Benchmarks from {path if isinstance(path, str) else ', '.join(path)}: {listed(chosen)}."
     spacings = np.concatenate([np.diff(pattern.ages) for pattern, _ in chosen.values()])
     if options.benchmark_origin is None and step < 12 and len(spacings) and spacings.min() > step:
         note += (
@@ -84,7 +84,7 @@ def _from_previous_run(triangle: Triangle, options: BenchmarkBlendOptions, conte
     own, plain = (f"{method}_{triangle.measure}" for method in ("benchmark_blend", "chain_ladder"))
     names = _chosen(patterns, options.only or [own if own in patterns else plain], "previous fit")
     note = (
-        f"Benchmarks from the last published valuation: {_listed(names)}. They rest on many of the same "
+        f"Benchmarks from the last published valuation: {listed(names)}. They rest on many of the same "
         "claims as the triangle, which the blend counts twice."
     )
     return _on_ages({name: (patterns[name], 1.0) for name in names}, triangle, options, note)
@@ -110,10 +110,10 @@ def _from_segments(triangle: Triangle, options: BenchmarkBlendOptions, context: 
         pooled = np.zeros((2, max(part.shape[1] for part in sums.values())))
         for part in sums.values():
             pooled[:, : part.shape[1]] += part
-        note = f"The benchmark is the chain ladder of other segments together: {_listed(list(sums))}."
+        note = f"The benchmark is the chain ladder of other segments together: {listed(sums)}."
         sums = {"pooled": pooled}
     else:
-        note = f"Benchmarks from the chain ladders of other segments: {_listed(list(sums))}."
+        note = f"Benchmarks from the chain ladders of other segments: {listed(sums)}."
     patterns = {label: (_chain_ladder(part[0], part[1], triangle), 1.0) for label, part in sums.items()}
     return _on_ages(patterns, triangle, options, note)
 
@@ -153,20 +153,20 @@ def _on_ages(
     ages = np.arange(triangle.ages[0], last + 1, calendar.step, dtype=np.int64)
     notes, usable = [note], {}
     for name, (pattern, _) in patterns.items():
-        listed = np.isin(triangle.ages, pattern.ages) & (own == calendar)
-        if not options.interpolate and not listed.all():
+        given = np.isin(triangle.ages, pattern.ages) & (own == calendar)
+        if not options.interpolate and not given.all():
             raise Declined(
                 Reason.MISSING_BENCHMARK,
-                f'Benchmark "{name}" has no age {triangle.ages[~listed][0]} for origins of a '
+                f'Benchmark "{name}" has no age {triangle.ages[~given][0]} for origins of a '
                 f"{calendar.grain}. Add it, or allow `interpolate`.",
             )
         developed = _developed(pattern, own, ages, calendar)
         if (developed > 0).all():
             usable[name] = 1 / developed
-            if not listed.all() and len(notes) == 1:
+            if not given.all() and len(notes) == 1:
                 notes.append("They are interpolated to the triangle's ages.")
     if lacking := [name for name in patterns if name not in usable]:
-        fault = f"a factor on the triangle's ages is undefined or not positive: {_listed(lacking)}."
+        fault = f"a factor on the triangle's ages is undefined or not positive: {listed(lacking)}."
         if not usable:
             raise Declined(Reason.MISSING_BENCHMARK, f"No benchmark is left, because {fault}")
         notes.append(f"Left out because {fault}")
@@ -185,7 +185,3 @@ def _developed(pattern: Pattern, own: Calendar, ages: Ints, calendar: Calendar) 
     grid = np.append(np.linspace(0.01, own.earning_months, 200), ages[-1] + 2 * own.earning_months)
     alike = np.interp(calendar.mean_accident_age(ages), own.mean_accident_age(grid), grid)
     return pattern.developed_at(alike, own) / own.earned_share(alike) * calendar.earned_share(ages)
-
-
-def _listed(names: Sequence[str]) -> str:
-    return ", ".join(names[:5]) + (f" and {len(names) - 5} more" if len(names) > 5 else "")

@@ -10,6 +10,7 @@ from functools import cached_property
 
 import numpy as np
 
+from reserveflow.methods.core.sums import sums_from
 from reserveflow.methods.credibility.blend_update import Blend
 from reserveflow.triangles.arrays import Flags, Floats, Ints, divided
 
@@ -71,7 +72,7 @@ class Predictive:
             expected[:, moving] *= mean
 
         # Two origins share the steps that the older has still to take.
-        relative = np.expm1(np.cumsum(np.log1p(variances / means**2)[:, ::-1], axis=1)[:, ::-1])
+        relative = np.expm1(sums_from(np.log1p(variances / means**2)))
         shared = np.maximum.outer(self.first_steps, self.first_steps)
         parameter = np.zeros(shared.shape)
         overall = self.weights @ expected

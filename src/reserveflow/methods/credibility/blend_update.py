@@ -7,10 +7,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import betaln, gammaln, softmax, xlog1py, xlogy
 
+from reserveflow.methods.core.sums import ROUNDING, products_from
 from reserveflow.methods.credibility.rising import log_rising
 from reserveflow.triangles.arrays import Flags, Floats, divided
-
-_ROUNDING = 1e-12
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,7 +64,7 @@ class Blend:
 
     @cached_property
     def to_ultimate(self) -> Floats:
-        return np.asarray(np.cumprod(self.factors[:, ::-1], axis=1)[:, ::-1])
+        return products_from(self.factors)
 
     @property
     def credibility(self) -> Floats:
@@ -99,4 +98,4 @@ def insurance_charge(shape: float) -> float:
 
 def _difference(larger: Floats, smaller: Floats) -> Floats:
     """Zero where the two differ by rounding alone, so that the sign means something."""
-    return np.where(np.abs(larger - smaller) > _ROUNDING * np.abs(smaller), larger - smaller, 0.0)
+    return np.where(np.abs(larger - smaller) > ROUNDING * np.abs(smaller), larger - smaller, 0.0)

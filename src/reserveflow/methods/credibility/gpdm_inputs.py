@@ -4,17 +4,18 @@ import numpy as np
 
 from reserveflow.methods.core.method import Context
 from reserveflow.methods.core.priors import prior_ultimate
-from reserveflow.methods.core.refusal import Declined, Reason
+from reserveflow.methods.core.refusal import Declined, Reason, listed
+from reserveflow.methods.core.sums import ROUNDING
 from reserveflow.methods.credibility.gpdm_likelihood import Counts
 from reserveflow.methods.credibility.gpdm_options import GpdmOptions
 from reserveflow.methods.patterns.estimation import resolve_pattern
 from reserveflow.methods.patterns.interpolation import interpolate_developed
+from reserveflow.methods.patterns.links import distorted_links
 from reserveflow.methods.patterns.options import BorrowedPatternOptions
 from reserveflow.triangles.arrays import Flags, Floats
 from reserveflow.triangles.triangle import Triangle
 
 _MOST_CLAIMS = 1e9
-_ROUNDING = 1e-12
 
 
 def in_claims(triangle: Triangle, options: GpdmOptions) -> tuple[Triangle, tuple[str, ...]]:
@@ -36,10 +37,10 @@ def in_claims(triangle: Triangle, options: GpdmOptions) -> tuple[Triangle, tuple
         raise Declined(Reason.TOO_LARGE, f"An origin has {largest:.3g} claims, and the limit is a billion.")
 
     before = np.fmax.accumulate(np.pad(values[:, :-1], ((0, 0), (1, 0))), axis=1)
-    falls = (values < before - _ROUNDING * largest) & ~(triangle.increments >= 0)
+    falls = (values < before - ROUNDING * largest) & ~(triangle.increments >= 0)
     if falls.any():
         cells = [triangle.describe_cell(*cell) for cell in np.argwhere(falls)]
-        named = ", ".join(cells[:3]) + (f" and {len(cells) - 3} more" if len(cells) > 3 else "")
+        named = listed(cells, most=3)
         if options.negative_increments == "decline":
             raise Declined(
                 Reason.NEGATIVE_INCREMENT,
@@ -53,9 +54,9 @@ def in_claims(triangle: Triangle, options: GpdmOptions) -> tuple[Triangle, tuple
         )
     rising = np.fmin.accumulate(values[:, ::-1], axis=1)[:, ::-1].clip(0)
     rising[~triangle.observed] = np.nan
-    if triangle.partial_first_origin and triangle.latest_index[0] > 0:
-        rising[0, 0] = np.nan
-        notes += ("The ledger starts in the middle of the first origin, so its first two ages are merged.",)
+    if merged := min(distorted_links(triangle), triangle.latest_index[0]):
+        rising[0, :merged] = np.nan
+        notes += ("The ledger starts in the middle of the first origin, so its first ages are merged.",)
     return triangle.with_values(rising), notes
 
 
@@ -74,10 +75,10 @@ def given_masses(triangle: Triangle, options: GpdmOptions, context: Context) -> 
             triangle, BorrowedPatternOptions(pattern=options.pattern), context
         ).developed
     shares = np.diff(developed, prepend=0.0, append=1.0)
-    if (unsuitable := ~(shares >= -_ROUNDING)).any():
+    if (unsuitable := ~(shares >= -ROUNDING)).any():
         age = triangle.ages[min(int(unsuitable.argmax()), len(triangle.ages) - 1)]
         raise Declined(Reason.UNSUITABLE_PATTERN, f"The pattern falls or is undefined around age {age}.")
-    return np.where(shares > _ROUNDING, total * shares, 0.0)
+    return np.where(shares > ROUNDING, total * shares, 0.0)
 
 
 def prior_means(triangle: Triangle, options: GpdmOptions) -> Floats:

@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from reserveflow.methods.core.distributions import Discrete
+from reserveflow.methods.core.distributions import Discrete, convolved
 from reserveflow.methods.credibility.gpdm_likelihood import Parameters
 from reserveflow.methods.credibility.gpdm_origin import LONGEST_SUPPORT, NEGLIGIBLE, OriginModel, log_split
 from reserveflow.triangles.arrays import Floats, Ints
@@ -82,7 +82,7 @@ class GpdmModel:
                 return None
         # Joining the oldest two each time keeps the transforms short until the last few.
         while len(parts) > 1:
-            skipped, masses = _trimmed(_convolved(parts.pop(0), parts.pop(0)))
+            skipped, masses = _trimmed(convolved(parts.pop(0), parts.pop(0)))
             least += skipped
             parts.append(masses)
         return Discrete(least + np.arange(len(parts[0]), dtype=float), parts[0] / parts[0].sum())
@@ -93,9 +93,3 @@ def _trimmed(masses: Floats) -> tuple[int, Floats]:
     first = int(np.searchsorted(np.cumsum(masses), NEGLIGIBLE))
     last = len(masses) - int(np.searchsorted(np.cumsum(masses[::-1]), NEGLIGIBLE))
     return first, masses[first:last]
-
-
-def _convolved(left: Floats, right: Floats) -> Floats:
-    length = len(left) + len(right) - 1
-    padded = 1 << length.bit_length()
-    return np.fft.irfft(np.fft.rfft(left, padded) * np.fft.rfft(right, padded), padded)[:length].clip(0)

@@ -5,8 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import betainc
 
+from reserveflow.methods.core.sums import sums_after
 from reserveflow.methods.dirichlet_model.bootstrap import simulated_proportions
-from reserveflow.methods.dirichlet_model.likelihood import fit_shapes, observed_cells, sums_after
+from reserveflow.methods.dirichlet_model.likelihood import fit_shapes, observed_cells
 from reserveflow.methods.dirichlet_model.sample import Sample
 from reserveflow.triangles.arrays import Floats, Ints
 

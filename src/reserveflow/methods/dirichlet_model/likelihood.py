@@ -10,6 +10,7 @@ derivatives are those of the paper's appendix A.3, with two misprints mended.
 import numpy as np
 from scipy.special import digamma, gammaln, xlogy
 
+from reserveflow.methods.core.sums import products_from, sums_after, sums_from
 from reserveflow.triangles.arrays import Flags, Floats, Ints
 
 _MOST_STEPS = 60
@@ -22,16 +23,6 @@ def observed_cells(lengths: Ints, ages: int) -> Flags:
     return np.arange(ages) < lengths[:, None]
 
 
-def sums_from(values: Floats) -> Floats:
-    """Along the last axis, each value plus all that follow it."""
-    return np.asarray(np.cumsum(values[..., ::-1], axis=-1)[..., ::-1])
-
-
-def sums_after(values: Floats) -> Floats:
-    """Along the last axis, the sum of the values that follow each. Of shapes, this is A."""
-    return np.concatenate([sums_from(values[..., 1:]), np.zeros_like(values[..., :1])], axis=-1)
-
-
 def chain_ladder_shares(amounts: Floats, links: Flags) -> Floats:
     """Each age's share of the last cumulative amount, by factors on these links, floored at 1."""
     cumulative = amounts.cumsum(axis=-1)
@@ -39,7 +30,7 @@ def chain_ladder_shares(amounts: Floats, links: Flags) -> Floats:
     growth = np.einsum("...oa,oa->...a", amounts[..., 1:], links.astype(float))
     gained = np.where(growth > 0, growth / (np.maximum(earlier, 0) + growth), 0.0)
     whole = np.ones_like(amounts[..., 0, :1])
-    developed = np.concatenate([np.cumprod(1 - gained[..., ::-1], axis=-1)[..., ::-1], whole], axis=-1)
+    developed = np.concatenate([products_from(1 - gained), whole], axis=-1)
     return np.asarray(developed * np.concatenate([whole, gained], axis=-1))
 
 

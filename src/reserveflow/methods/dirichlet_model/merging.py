@@ -9,11 +9,9 @@ from functools import cached_property
 
 import numpy as np
 
+from reserveflow.methods.core.sums import ROUNDING
 from reserveflow.methods.dirichlet_model.likelihood import chain_ladder_shares, fit_shapes, observed_cells
 from reserveflow.triangles.arrays import Flags, Floats, Ints
-
-# A rise below this share of an origin's amount to date is rounding in the sums.
-_ROUNDING = 1e-12
 
 
 def ages_to_keep(amounts: Floats, lengths: Ints) -> Ints:
@@ -21,7 +19,7 @@ def ages_to_keep(amounts: Floats, lengths: Ints) -> Ints:
     ages = amounts.shape[1]
     observed = observed_cells(lengths, ages)
     cumulative = np.pad(amounts.cumsum(axis=1), ((0, 0), (1, 0)))
-    rounding = _ROUNDING * np.abs(cumulative).max(axis=1, keepdims=True)
+    rounding = ROUNDING * np.abs(cumulative).max(axis=1, keepdims=True)
     # Node 0 is the start, and node q the column q - 1. `argmax` settles ties for the earlier age.
     cells, previous = np.append(0.0, np.full(ages, -np.inf)), np.zeros(ages + 1, dtype=int)
     for node in range(1, int(lengths.max()) + 1):

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from reserveflow.methods.dirichlet_model.likelihood import sums_after
+from reserveflow.methods.core.sums import sums_after
 from reserveflow.triangles.arrays import Floats, Ints
 
 

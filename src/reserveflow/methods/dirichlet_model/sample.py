@@ -10,6 +10,7 @@ from pydantic import Field
 from reserveflow.methods.core.method import Options
 from reserveflow.methods.core.projection import Value, indexed
 from reserveflow.methods.core.refusal import Declined, Reason
+from reserveflow.methods.core.sums import products_from
 from reserveflow.methods.dirichlet_model.likelihood import observed_cells
 from reserveflow.methods.dirichlet_model.merging import Layout, ages_to_keep
 from reserveflow.triangles.arrays import Flags, Floats
@@ -138,7 +139,7 @@ def _require_rising_factors(triangle: Triangle, amounts: Floats, layout: Layout)
     )
     factors = np.append(np.divide(later, earlier, out=np.ones_like(later), where=earlier > 0), 1.0)
     plain, floored = (
-        cumulative[:, -1] @ (np.cumprod(chosen[::-1])[::-1][layout.lengths - 1] - 1)
+        cumulative[:, -1] @ (products_from(chosen)[layout.lengths - 1] - 1)
         for chosen in (factors, np.maximum(factors, 1))
     )
     if abs(floored - plain) > _MOST_FLOORING * abs(plain):

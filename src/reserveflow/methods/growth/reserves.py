@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 from pydantic import Field
 
-from reserveflow.methods.core.method import Options
+from reserveflow.methods.core.method import DistributionOptions
 from reserveflow.methods.core.projection import Projection, Residuals, Value
 from reserveflow.methods.core.refusal import Declined, Reason
 from reserveflow.methods.growth.curves import Curve, Growth
@@ -20,7 +20,7 @@ _NOTABLE_TAIL = 1.05
 _LARGEST_ERROR_OVER_ULTIMATE = 3.0
 
 
-class ClarkOptions(Options):
+class ClarkOptions(DistributionOptions):
     curve: Curve = "weibull"
     """The growth curve. The loglogistic has the heavier tail, and usually needs `truncation_age`."""
     truncation_age: int | None = Field(None, gt=0, le=2400)
@@ -86,6 +86,7 @@ def project_growth(
         Pattern.from_developed(triangle.ages, developed),
         process_covariance=dispersion * reserve,
         parameter_covariance=parameter,
+        shape=options.distribution,
         residuals=Residuals(fitted, pearson / np.sqrt(dispersion)),
         parameters=(
             Value("omega", omega),

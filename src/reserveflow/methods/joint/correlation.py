@@ -10,6 +10,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from reserveflow.methods.classical.prediction_error import Outlook
+from reserveflow.methods.core.sums import products_after
 from reserveflow.methods.patterns.link_errors import informs_sigma
 from reserveflow.methods.patterns.links import Links
 from reserveflow.methods.patterns.options import Average
@@ -34,7 +35,7 @@ class JointFactors:
 
     def reserve_covariance(self, outlooks: Sequence[Outlook]) -> Floats:
         """(members, members): the covariance of the total reserves' errors, process and parameter."""
-        onward = np.nan_to_num([np.append(each.to_ultimate[1:], 1.0) for each in self.patterns])[:, None]
+        onward = np.nan_to_num([products_after(each.factors) for each in self.patterns])[:, None]
         amounts = np.array([outlook.amounts for outlook in outlooks])
         sigma = np.nan_to_num([outlook.sigma for outlook in outlooks])[:, None]
         noise = (amounts != 0) * np.abs(amounts) ** (1 - outlooks[0].power / 2) * sigma * onward
@@ -47,7 +48,7 @@ class JointFactors:
 
 def joint_factors(patterns: Sequence[Pattern], average: Average) -> JointFactors:
     """From the members' separate patterns, which must have their links and errors."""
-    links = [pattern.links for pattern in patterns if pattern.links is not None]
+    links = [pattern.own_links for pattern in patterns]
     factors = np.array([pattern.factors for pattern in patterns])
     sigma = np.array([pattern.sigma for pattern in patterns])
     errors = np.nan_to_num(np.array([pattern.std_error for pattern in patterns]))

@@ -45,14 +45,13 @@ def bootstrap(
     """`ladder` is the chain ladder's projection, whose pattern has its links and errors."""
     pattern, (origins, ages) = ladder.pattern, triangle.shape
     assert pattern is not None
-    assert pattern.links is not None
     if context.draws * origins > _MOST_VALUES:
         raise Declined(
             Reason.TOO_LARGE,
             f"{context.draws} draws of {origins} origins are too many to hold. "
             f"Set simulation.draws to {_MOST_VALUES // origins} or fewer.",
         )
-    cells = fit_cells(triangle, pattern.links, pattern.factors[:-1])
+    cells = fit_cells(triangle, pattern.own_links, pattern.factors[:-1])
     cumulative = np.nan_to_num(cells.cumulative)
     latest = np.where(np.isnan(ladder.reserve), 0.0, triangle.latest)
     weights = _weights(cumulative, options.average)

@@ -10,11 +10,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from reserveflow.methods.core.sums import ROUNDING
 from reserveflow.methods.patterns.links import Links
 from reserveflow.triangles.arrays import Flags, Floats, divided
 from reserveflow.triangles.triangle import Triangle
-
-_ROUNDING = 1e-12
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,9 +49,9 @@ def fit_cells(triangle: Triangle, links: Links, factors: Floats) -> FittedCells:
     matters = (continues | leads_on | is_latest) & triangle.observed
     means = np.where(continues, np.diff(cumulative, axis=1, prepend=0.0), cumulative)
     # Increments that cancel leave a factor a rounding error from one, and no real mean to divide by.
-    means = np.where(matters & (np.abs(means) > _ROUNDING * np.abs(cumulative)), means, 0.0)
+    means = np.where(matters & (np.abs(means) > ROUNDING * np.abs(cumulative)), means, 0.0)
     actual = np.where(continues, triangle.increments, values)
-    misses = np.where(np.abs(actual - means) > _ROUNDING * np.abs(cumulative), actual - means, 0.0)
+    misses = np.where(np.abs(actual - means) > ROUNDING * np.abs(cumulative), actual - means, 0.0)
     pearson = divided(misses, np.sqrt(np.abs(means)), where=means != 0)
     live = continues & (means != 0)
     return FittedCells(cumulative, continues, means, pearson, int(live.sum() - live.any(axis=0).sum()))

@@ -42,8 +42,7 @@ def with_dispersed_errors(
     pattern: Pattern, dispersion: float, tail: Tail | None, average: Average = Average.VOLUME
 ) -> Pattern:
     """Given the amount C, the next has variance σ²·C, with σ² = φ·f·(f − 1). `pattern` must have links."""
-    links = pattern.links
-    assert links is not None
+    links = pattern.own_links
     sigma = np.sqrt(dispersion * np.abs(pattern.factors * (pattern.factors - 1)))
     volumes = factor_volumes(links, Average.VOLUME)
     if average is not Average.VOLUME:

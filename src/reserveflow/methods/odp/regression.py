@@ -11,15 +11,14 @@ import numpy as np
 
 from reserveflow.methods.core.projection import Value, indexed
 from reserveflow.methods.core.refusal import Declined, Reason
+from reserveflow.methods.core.sums import ROUNDING
 from reserveflow.methods.odp.design import Design, fit_coefficients
 from reserveflow.methods.odp.dispersion import pearson_dispersion
-from reserveflow.methods.patterns.links import Links
+from reserveflow.methods.patterns.links import Links, sound_increments
 from reserveflow.methods.patterns.options import Average
 from reserveflow.methods.patterns.selection import average_factors
 from reserveflow.triangles.arrays import Flags, Floats, divided
 from reserveflow.triangles.triangle import Triangle
-
-_ROUNDING = 1e-12
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,8 +48,7 @@ def regress(triangle: Triangle, terms: Mapping[str, Floats], has_tail: bool) -> 
     # An origin with an undefined factor ahead of it would have an infinite level.
     undefined = np.append(False, np.isnan(average_factors(Links.of(triangle), Average.VOLUME)))
     defined = ~(triangle.future & undefined).any(axis=1)
-    known = ~np.isnan(triangle.increments) & defined[:, None]
-    known[0, :2] &= not triangle.partial_first_origin
+    known = ~np.isnan(sound_increments(triangle)) & defined[:, None]
     increments = np.where(known, triangle.increments, 0.0)
     origins, ages = np.abs(increments).sum(axis=1) > 0, np.abs(increments).sum(axis=0) > 0
     _refuse_unfit_sums(triangle, increments, origins, ages)
@@ -87,7 +85,7 @@ def _refuse_unfit_sums(triangle: Triangle, increments: Floats, origins: Flags, a
         (1, origins, "of origin", triangle.origins),
     ):
         sums = increments.sum(axis=axis)
-        unfit = moves & (sums <= _ROUNDING * np.abs(increments).sum(axis=axis))
+        unfit = moves & (sums <= ROUNDING * np.abs(increments).sum(axis=axis))
         if unfit.any():
             place = int(unfit.argmax())
             raise Declined(

@@ -7,7 +7,7 @@ import numpy as np
 from reserveflow.methods.core.method import Context
 from reserveflow.methods.core.refusal import Declined, Reason
 from reserveflow.methods.patterns.link_errors import SigmaRule, informs_sigma, link_errors
-from reserveflow.methods.patterns.links import Links
+from reserveflow.methods.patterns.links import Links, distorted_links
 from reserveflow.methods.patterns.options import BorrowedPatternOptions, PatternOptions
 from reserveflow.methods.patterns.pattern import Pattern
 from reserveflow.methods.patterns.selection import NOT_POSITIVE, average_factors, select_links
@@ -36,9 +36,8 @@ def own_pattern(triangle: Triangle, options: PatternOptions) -> Pattern:
 
 def finished(own: Pattern, options: PatternOptions, calendar: Calendar) -> Pattern:
     """A pattern that rests on links, with the typed-in factors and the tail, on its triangle's ages."""
-    assert own.links is not None
     pattern = apply_tail(with_typed_factors(own, options.factors, calendar), options, calendar)
-    pattern = pattern.shortened(own.links.start.shape[1] + 1)
+    pattern = pattern.shortened(own.own_links.start.shape[1] + 1)
     if (reversing := pattern.factors <= 0).any():
         note = f"The factor from age {pattern.ages[reversing][0]} is not positive; check the amounts there."
         pattern = replace(pattern, notes=(*pattern.notes, note))
@@ -49,7 +48,8 @@ def link_notes(triangle: Triangle, links: Links) -> tuple[str, ...]:
     """The links that were left out without the user asking."""
     notes: tuple[str, ...] = ()
     if triangle.partial_first_origin:
-        notes += ("The ledger starts in the middle of the first origin, so its first link is left out.",)
+        left_out = "first link is" if distorted_links(triangle) == 1 else "first two links are"
+        notes += (f"The ledger starts in the middle of the first origin, so its {left_out} left out.",)
     if count := int((links.reasons == NOT_POSITIVE).sum()):
         notes += (f"Link ratios left out for an amount that is not positive: {count}.",)
     return notes
@@ -57,8 +57,7 @@ def link_notes(triangle: Triangle, links: Links) -> tuple[str, ...]:
 
 def with_errors(pattern: Pattern, options: PatternOptions, rule: SigmaRule = SigmaRule.MACK) -> Pattern:
     """A pattern from `estimate_pattern`, with Mack's σ and standard error for every factor and the tail."""
-    links = pattern.links
-    assert links is not None
+    links = pattern.own_links
     sigma, std_error = link_errors(links, pattern.factors[:-1], options.average, rule)
     if np.isnan(sigma).all():
         raise Declined(

@@ -9,7 +9,7 @@ import numpy as np
 
 from reserveflow.methods.patterns.lines import log_linear
 from reserveflow.methods.patterns.links import Links
-from reserveflow.methods.patterns.options import Average
+from reserveflow.methods.patterns.options import Average, PatternOptions
 from reserveflow.triangles.arrays import Flags, Floats, divided
 
 _ROUNDING = 1e-13
@@ -21,6 +21,13 @@ class SigmaRule(StrEnum):
 
     MACK = "mack"
     LOG_LINEAR = "log_linear"
+
+
+class SigmaOptions(PatternOptions):
+    """For a method that measures Mack's σ at each age."""
+
+    last_sigma: SigmaRule = SigmaRule.MACK
+    """How a link with a single ratio gets its sigma: by Mack's rule (mack) or a line (log_linear)."""
 
 
 def link_errors(links: Links, factors: Floats, average: Average, rule: SigmaRule) -> tuple[Floats, Floats]:

@@ -10,6 +10,22 @@ from reserveflow.triangles.arrays import Flags, Floats, divided
 from reserveflow.triangles.triangle import Triangle
 
 
+def distorted_links(triangle: Triangle) -> int:
+    """How many of the oldest origin's first links are distorted by a ledger that starts inside it."""
+    if not triangle.partial_first_origin:
+        return 0
+    # Between period-ends, what would be its first link lies across two.
+    return 1 + int(triangle.ages[0] < triangle.calendar.step and (triangle.latest_index[1:2] > 1).any())
+
+
+def sound_increments(triangle: Triangle) -> Floats:
+    """The increments, with NaN at both ends of each distorted link."""
+    increments = triangle.increments.copy()
+    if count := distorted_links(triangle):
+        increments[0, : count + 1] = np.nan
+    return increments
+
+
 @dataclass(frozen=True, eq=False)
 class Links:
     """Arrays of shape (origins, ages - 1); column d is the step from age d to age d + 1.
@@ -26,10 +42,7 @@ class Links:
     def of(cls, triangle: Triangle) -> "Links":
         start, end = triangle.values[:, :-1], triangle.values[:, 1:]
         reasons = np.full(start.shape, "", dtype=object)
-        if triangle.partial_first_origin:
-            # Between period-ends, what would be its first link lies across two.
-            straddles = triangle.ages[0] < triangle.calendar.step and (triangle.latest_index[1:2] > 1).any()
-            reasons[:1, : 1 + int(straddles)] = "partial_first_origin"
+        reasons[:1, : distorted_links(triangle)] = "partial_first_origin"
         return cls(start, end, reasons)
 
     @cached_property

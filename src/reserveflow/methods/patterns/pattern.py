@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
+from reserveflow.methods.core.sums import products_from
 from reserveflow.methods.patterns.interpolation import interpolate_developed
 from reserveflow.methods.patterns.links import Links
 from reserveflow.triangles.arrays import Floats, Ints, divided
@@ -44,6 +45,12 @@ class Pattern:
         return float(self.factors[-1])
 
     @property
+    def own_links(self) -> Links:
+        """`links`, of a pattern that has them."""
+        assert self.links is not None
+        return self.links
+
+    @property
     def errors(self) -> tuple[Floats, Floats]:
         """`sigma` and `std_error`, of a pattern that has them."""
         assert self.sigma is not None
@@ -52,7 +59,7 @@ class Pattern:
 
     @cached_property
     def to_ultimate(self) -> Floats:
-        return np.asarray(np.cumprod(self.factors[..., ::-1], axis=-1)[..., ::-1])
+        return products_from(self.factors)
 
     @cached_property
     def developed(self) -> Floats:

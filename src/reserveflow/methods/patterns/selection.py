@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from reserveflow.methods.core.sums import ROUNDING
 from reserveflow.methods.patterns.links import Links
 from reserveflow.methods.patterns.options import Average, LinkOptions
 from reserveflow.triangles.arrays import Flags, Floats, divided
@@ -48,15 +49,10 @@ def average_factors(links: Links, average: Average) -> Floats:
     """One factor per link. One with no volume is NaN."""
     if average is Average.VOLUME:
         earlier, later = links.sums()
-        return divided(later, earlier, where=earlier > _rounding(links))
+        return divided(later, earlier, where=earlier > ROUNDING * links.total(np.abs(links.start)))
     weights = links.weights(average.power)
     volume = links.total(weights)
     if average is Average.GEOMETRIC:
         logs = np.log(np.where(links.used, links.ratios, 1.0))
         return np.exp(divided(links.total(logs), volume, where=volume > 0))
     return divided(links.total(weights * links.ratios), volume, where=volume > 0)
-
-
-def _rounding(links: Links) -> Floats:
-    """Amounts that cancel, such as 0.1 + 0.2 - 0.3, leave this much and are still no volume."""
-    return 1e-12 * links.total(np.abs(links.start))

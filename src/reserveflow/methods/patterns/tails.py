@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from reserveflow.methods.core.refusal import Declined, Reason
+from reserveflow.methods.core.sums import sums_from
 from reserveflow.methods.patterns.lines import Line, log_linear
 from reserveflow.methods.patterns.pattern import Pattern
 from reserveflow.methods.patterns.tail_curves import HORIZON_YEARS, USUAL_DECAY, fit_curve, horizon_ages
@@ -95,7 +96,7 @@ def _with_curve(pattern: Pattern, tail: Tail, calendar: Calendar) -> Pattern:
         return replace(pattern, notes=(*pattern.notes, note))
     ages, step = pattern.ages, calendar.step
     beyond = horizon_ages(int(ages[-1]), tail, step)
-    remaining = np.exp(np.append(np.cumsum(curve(beyond)[::-1])[::-1], 0.0))
+    remaining = np.exp(np.append(sums_from(curve(beyond)), 0.0))
     # The link that straddles the tail's age takes the curve for its part after that age.
     share = ((ages[1:] - (tail.age or ages[-1])) / np.diff(ages)).clip(0, 1)
     fitted = np.exp(curve(ages[:-1].astype(float)) * np.diff(ages) / step)
