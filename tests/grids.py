@@ -20,3 +20,12 @@ def triangle_of(rows, measure="paid", *, grain="year", latest_age=None, first_ye
     valuation = last_day(first + periods * calendar.step + (latest_age or calendar.step) - 1)
     triangle = Triangle({Measure(measure): cells}, Measure(measure), first, valuation, calendar)
     return replace(triangle, exposures={name: np.array(given, float) for name, given in exposures.items()})
+
+
+def book_of(*, grain="year", latest_age=None, **squares):
+    """The upper triangles of these cumulative squares, by measure. The first is the triangle's own."""
+    cells = {}
+    for measure, square in squares.items():
+        rows = [row[: len(square) - origin] for origin, row in enumerate(np.asarray(square, float))]
+        cells[Measure(measure)] = triangle_of(rows, measure, grain=grain, latest_age=latest_age)
+    return replace(next(iter(cells.values())), cells={key: each.values for key, each in cells.items()})

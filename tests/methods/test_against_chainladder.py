@@ -3,16 +3,16 @@
 docs/methods/differences.md lists where the two differ by design.
 """
 
-from dataclasses import replace
-from functools import cache
+from datetime import date
 
 import chainladder as cl
 import numpy as np
 import pytest
 
 import reserveflow
-from tests.grids import triangle_of
+from tests.chainladder_samples import by_origin, sample, with_exposure
 from tests.named_values import named
+from tests.steady_books import SteadyBook
 
 pytestmark = pytest.mark.filterwarnings("ignore")
 
@@ -31,20 +31,6 @@ SAMPLES = [
 # One sample of each test is quick, and the rest are slow.
 EACH = [SAMPLES[0], *(pytest.param(name, marks=pytest.mark.slow) for name in SAMPLES[1:])]
 DECAYING = [SAMPLES[0], *(pytest.param(name, marks=pytest.mark.slow) for name in ("genins", "mw2008", "abc"))]
-
-
-@cache
-def sample(name):
-    """The sample as each library holds it."""
-    source, _, column = name.partition("/")
-    theirs = cl.load_sample(source)
-    theirs = (theirs[column] if column else theirs).incr_to_cum()
-    rows = [row[~np.isnan(row)] for row in theirs.values[0, 0]]
-    return triangle_of(rows, first_year=theirs.origin[0].year), theirs
-
-
-def by_origin(triangle):
-    return np.nan_to_num(triangle.values[0, 0, :, -1])
 
 
 def developed(theirs, **options):
@@ -160,10 +146,7 @@ def test_a_tail_from_an_earlier_age_and_bondys_fitted_decay_agree(name):
 # The amounts of m3ir5 fall by more than half, where Benktander's rounds diverge and we give no estimate.
 @pytest.mark.parametrize("name", [name for name in EACH if getattr(name, "values", None) != ("m3ir5",)])
 def test_exposure_methods_agree(name):
-    triangle, other = sample(name)
-    premium = triangle.latest.max() * np.linspace(1.2, 1.9, triangle.shape[0])
-    triangle, weight = replace(triangle, exposures={"premium": premium}), other.latest_diagonal.copy()
-    weight.values = premium.reshape(weight.shape)
+    triangle, other, weight = with_exposure(name, "premium")
     prior = {"prior_loss_ratio": 0.7}
     for method, options, model, tolerance in [
         ("expected_loss", prior, cl.ExpectedLoss(apriori=0.7), 1e-9),
@@ -181,13 +164,9 @@ def test_exposure_methods_agree(name):
 
 @pytest.mark.parametrize("name", DECAYING)
 def test_the_additive_pattern_agrees(name):
-    triangle, other = sample(name)
-    prior = triangle.latest.max() * np.linspace(1.2, 1.9, triangle.shape[0])
-    weight = other.latest_diagonal.copy()
-    weight.values = prior.reshape(weight.shape)
+    triangle, other, weight = with_exposure(name, "prior_ultimate")
     square = cl.IncrementalAdditive().fit(other, sample_weight=weight).incremental_.values[0, 0]
-    with_prior = replace(triangle, exposures={"prior_ultimate": prior})
-    fit = reserveflow.fit(with_prior, "bornhuetter_ferguson", development="additive")
+    fit = reserveflow.fit(triangle, "bornhuetter_ferguson", development="additive")
     assert fit.ultimates == pytest.approx(np.nansum(square, axis=1))
 
 
@@ -204,3 +183,25 @@ def test_macks_tests_agree(name):
         ("factor_correlation_variance", correlation.t_variance),
     ]:
         assert named(found, ours) == pytest.approx(np.ravel(theirs)), ours
+
+
+@pytest.mark.parametrize("column", ["paid", "incurred"])
+def test_annual_origins_with_quarterly_ages_agree_but_for_the_accidents_still_to_happen(column):
+    triangle, quarterly = sample(f"quarterly/{column}")
+    model = cl.MackChainladder().fit(developed(quarterly.grain("OYDY")))
+    fit = reserveflow.fit(triangle, "mack")
+    assert triangle.ages[:3].tolist() == [3, 15, 27]
+    assert fit.ultimates == pytest.approx(by_origin(model.ultimate_) * [*[1] * 11, 3 / 12], rel=1e-9)
+    assert fit.estimate.std_error[:-1] == pytest.approx(by_origin(model.mack_std_err_)[:-1], rel=1e-7)
+
+
+@pytest.mark.parametrize("grain", ["quarter", "month"])
+def test_short_origins_agree(grain):
+    ours = SteadyBook(2022, settled_by=30).triangle(date(2024, 12, 31), grain, ("paid",))
+    noise = np.random.default_rng(4).gamma(20, 1 / 20, ours.shape)
+    ours = ours.with_values(((ours.increments + 1) * noise).cumsum(axis=1))
+    cells = ours.to_frame().astype({"origin": "datetime64[ns]", "evaluation_date": "datetime64[ns]"})
+    theirs = cl.Triangle(cells, "origin", "evaluation_date", "cumulative", cumulative=True)
+    assert_same_mack(reserveflow.fit(ours, "mack"), developed(theirs))
+    latest = reserveflow.fit(ours, "mack", latest_periods=4)
+    assert_same_mack(latest, developed(theirs, n_periods=4))

@@ -4,7 +4,7 @@ import pytest
 import reserveflow
 from reserveflow.methods.counts.restatement import paid_at
 from reserveflow.schemas.errors import ConfigError
-from tests.claim_books import book_of
+from tests.grids import book_of
 from tests.papers import paper_triangle
 
 SIZE = 6

@@ -4,6 +4,8 @@ import numpy as np
 import pytest
 
 import reserveflow
+from reserveflow.methods.growth.curves import Growth
+from reserveflow.methods.growth.likelihood import Likelihood
 from reserveflow.schemas.errors import ConfigError
 from tests.grids import triangle_of
 from tests.papers import paper_triangle, published
@@ -42,6 +44,23 @@ def test_the_cape_cod_form_gives_gitonga_table_4_13():
 )
 def test_truncation_and_the_curve_move_the_cape_cod_reserve(options, reserve):
     assert reserveflow.fit(INCURRED, "clark_cape_cod", **options).reserve == pytest.approx(reserve, abs=0.5)
+
+
+def test_reading_the_curve_at_the_full_age_would_give_the_lower_reserve_of_2890():
+    unshifted = Growth("weibull", np.ones(10), INCURRED.ages.astype(float))
+    beyond = ((0, 0), (0, 1))
+    increments, known = np.pad(np.nan_to_num(INCURRED.increments), beyond), np.pad(INCURRED.observed, beyond)
+    likelihood = Likelihood(unshifted, increments, known, INCURRED.premium[:, None])
+    best = likelihood.maximise()
+    omega, theta = np.exp(best)
+    to_come = np.exp(-((INCURRED.current_ages / theta) ** omega))
+    assert likelihood.levels(best)[0] * INCURRED.premium @ to_come == pytest.approx(2890, abs=0.5)
+
+
+def test_the_base_and_the_distribution_are_chosen_as_in_cape_cod_and_mack():
+    by_exposure = replace(INCURRED, exposures={"exposure": INCURRED.premium / 50})
+    fit = reserveflow.fit(by_exposure, "clark_cape_cod", base="exposure", distribution="normal")
+    assert fit.quantiles.set_index("probability").loc[0.5, "reserve"] == pytest.approx(3098.88, abs=0.005)
 
 
 @pytest.mark.parametrize(

@@ -135,6 +135,13 @@ def test_a_firm_prior_sets_the_loss_ratios(development):
     assert named(result, "loss_ratio") == pytest.approx(0.9, rel=0.002)
 
 
+def test_an_origins_own_prior_comes_before_the_option():
+    ratios = np.append(np.full(8, np.nan), [0.6, 0.8])
+    triangle = replace(TRIANGLE, exposures={"premium": TRIANGLE.premium, "prior_loss_ratio": ratios})
+    result = quick(triangle, prior_loss_ratio=0.75, loss_ratio_shape=1e5)
+    assert named(result, "loss_ratio") == pytest.approx([*[0.75] * 8, 0.6, 0.8], rel=0.002)
+
+
 def test_an_origin_with_premium_and_no_losses_is_reserved_and_one_with_no_premium_is_not():
     values, premium = TRIANGLE.values.copy(), TRIANGLE.premium.copy()
     values[9, 0], premium[5] = 0, np.nan

@@ -8,7 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from benchmarks.public_data import schedule_p
-from benchmarks.sweep import is_finite, sweep
+from benchmarks.sweep import is_finite, monthly_triangle, sweep
 from reserveflow import fit
 from reserveflow.simulation.book import simulate_book
 from tests.books import checked
@@ -91,6 +91,16 @@ def test_the_simulated_ledger_is_reserved_near_its_true_unpaid_at_a_may_valuatio
             truth = unpaid.loc[unpaid["line"] == line, "paid"].sum()
             assert is_finite(result)
             assert result.reserve == pytest.approx(truth, abs=3 * result.std_error)
+
+
+@pytest.mark.slow
+def test_a_120_by_120_monthly_triangle_is_fitted_near_its_true_ultimate_or_too_large():
+    triangle = monthly_triangle()
+    assert fit(triangle, "collective_risk").reason == "too_large"
+    for method in ("dirichlet", "dirichlet_bayes"):
+        result = fit(triangle, method, draws=200)
+        assert is_finite(result)
+        assert result.ultimates.sum() == pytest.approx(120 * 2e6, rel=0.03)
 
 
 @pytest.mark.slow

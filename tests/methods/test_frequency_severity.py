@@ -3,8 +3,7 @@ import pytest
 
 import reserveflow
 from reserveflow.schemas.errors import ConfigError
-from tests.claim_books import book_of
-from tests.grids import triangle_of
+from tests.grids import book_of, triangle_of
 from tests.named_values import named
 
 # Counts double in their second year, so the ultimate counts are 10, 20 and 40.

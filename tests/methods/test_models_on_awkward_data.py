@@ -9,8 +9,7 @@ import reserveflow
 from benchmarks.public_data import schedule_p
 from benchmarks.sweep import is_finite, monthly_triangle, sweep
 from reserveflow.schemas.vocabulary import Measure
-from tests.claim_books import book_of
-from tests.grids import triangle_of
+from tests.grids import book_of, triangle_of
 from tests.papers import paper_triangle
 
 WITH_ERRORS = [
@@ -140,11 +139,22 @@ def test_no_fit_fails_on_a_sample_of_schedule_p(method, public_data):
     assert tally.fitted > 30
 
 
-@pytest.mark.parametrize("method", WITH_ERRORS)
-def test_the_first_cell_of_an_origin_that_the_ledger_covers_in_part_has_no_effect(method):
-    def reserves(first_cell):
-        values = PAPER.values.copy()
-        values[0, 0] = first_cell
-        return reserveflow.fit(replace(PAPER.with_values(values), partial_first_origin=True), method).reserves
+@pytest.mark.parametrize(
+    "method", [*WITH_ERRORS, "mack", "edf_credibility", "gpdm", "collective_risk", "lcl", "cit"]
+)
+@pytest.mark.parametrize(("latest_age", "distorted"), [(12, 1), (11, 2)])
+def test_the_first_cells_of_an_origin_that_the_ledger_covers_in_part_have_no_effect(
+    method, latest_age, distorted
+):
+    options = {"edf_credibility": {"prior_loss_ratio": 0.7}, "gpdm": {"claim_size": 10}}.get(method, {})
 
-    assert reserves(10) == pytest.approx(reserves(900))
+    def reserves(share):
+        rows = [row[~np.isnan(row)] for row in PAPER.values]
+        rows[0][:distorted] *= share
+        triangle = triangle_of(rows, latest_age=latest_age, premium=PAPER.premium)
+        partial = replace(
+            with_every_measure(triangle), exposures=triangle.exposures, partial_first_origin=True
+        )
+        return reserveflow.fit(partial, method, draws=100, **options).reserves
+
+    assert reserves(0.1) == pytest.approx(reserves(0.9))

@@ -5,7 +5,7 @@ import pytest
 
 import reserveflow
 from reserveflow.schemas.errors import ConfigError
-from tests.claim_books import book_of
+from tests.grids import book_of
 from tests.named_values import named
 from tests.papers import paper_triangle
 

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import reserveflow
-from tests.claim_books import book_of
+from tests.grids import book_of
 from tests.named_values import named
 from tests.papers import paper_triangle
 

@@ -4,8 +4,7 @@ from scipy.optimize import root
 
 import reserveflow
 from reserveflow.schemas.errors import ConfigError
-from tests.claim_books import book_of
-from tests.grids import triangle_of
+from tests.grids import book_of, triangle_of
 from tests.named_values import named
 from tests.papers import paper_triangle
 

@@ -1,11 +1,14 @@
 from dataclasses import replace
+from datetime import date
 
 import numpy as np
 import pytest
 
 import reserveflow
 from tests.grids import triangle_of
-from tests.steady_calendars import steady_book
+from tests.named_values import named
+from tests.papers import paper_triangle
+from tests.steady_books import level_book
 
 CALENDARS = [
     {},
@@ -21,14 +24,14 @@ ROWS = [[10, 62, 90, 100], [12, 58, 93], [9, 65], [11]]
 @pytest.mark.parametrize("calendar", CALENDARS)
 @pytest.mark.parametrize("month", range(1, 13))
 def test_a_steady_book_is_reserved_for_its_true_unpaid_at_every_month_end(calendar, month):
-    triangle, unpaid = steady_book(month, **calendar)
+    triangle, unpaid = level_book(month, **calendar)
     for method in METHODS:
         assert reserveflow.fit(triangle, method).reserve == pytest.approx(unpaid, rel=1e-9), method
 
 
 @pytest.mark.parametrize("options", [{}, {"factors": {12: 2.2, 24: 1.4, 36: 1.15}}])
 def test_a_large_payment_on_the_open_origin_leaves_a_bornhuetter_ferguson_reserve_alone(options):
-    triangle, _ = steady_book(5)
+    triangle, _ = level_book(5)
     values = triangle.values.copy()
     values[-1, 0] += 1e6
     before, after = (
@@ -74,3 +77,47 @@ def test_payments_ahead_of_the_earned_share_leave_no_reserve_and_a_note():
     fit = reserveflow.fit(triangle_of([[80, 100], [70]], latest_age=5), "chain_ladder")
     assert fit.reserves[-1] == 0
     assert "give exposure by month" in fit.message
+
+
+@pytest.mark.parametrize(
+    ("method", "options", "compared"),
+    [
+        ("edf_credibility", {}, "chain_ladder"),
+        ("edf_credibility", {}, "bornhuetter_ferguson"),
+        ("edf_credibility", {}, "benktander"),
+        ("gpdm", {"claim_size": 1, "prior_mean": "given"}, "chain_ladder"),
+        ("gpdm", {"claim_size": 1, "prior_mean": "given"}, "bornhuetter_ferguson"),
+    ],
+)
+def test_another_methods_reserve_among_the_diagnostics_is_that_methods_own_in_may(method, options, compared):
+    triangle = triangle_of(ROWS, latest_age=5, prior_ultimate=[110] * 4)
+    found = named(reserveflow.fit(triangle, method, draws=100, **options), f"{compared}_reserve")
+    assert found == pytest.approx(reserveflow.fit(triangle, compared).reserves)
+
+
+def test_the_other_figures_beside_a_reserve_in_may_are_cut_as_it_is():
+    paper = paper_triangle("gitonga-2015")
+    may = replace(paper, valuation=date(1997, 5, 31))
+    ladder = reserveflow.fit(may, "chain_ladder")
+    blend = reserveflow.fit(may, "benchmark_blend", source="laplace", draws=100)
+    bootstrap = reserveflow.fit(may, "odp_bootstrap", recentre=False, draws=100)
+    dirichlet = reserveflow.fit(may, "dirichlet", draws=100)
+    munich = reserveflow.fit(may, "munich_chain_ladder")
+    assert named(blend, "benchmark_reserve") == pytest.approx(blend.reserve)
+    assert named(bootstrap, "replicate_mean") == pytest.approx(bootstrap.reserve)
+    assert named(munich, "chain_ladder_ultimate") == pytest.approx(ladder.ultimates)
+    assert named(dirichlet, "chain_ladder_reserve")[-1] == pytest.approx(
+        5 / 12 * may.latest[-1] * dirichlet.pattern.to_ultimate[0] - may.latest[-1]
+    )
+
+
+@pytest.mark.parametrize("method", ["odp_bootstrap", "lognormal_links"])
+def test_the_one_year_draws_have_the_one_year_error_in_may(method):
+    fit = reserveflow.fit(triangle_of(ROWS, latest_age=5), method, draws=500)
+    assert fit.one_year_draws.sum(axis=1).std(ddof=1) == pytest.approx(fit.estimate.total.one_year_error)
+
+
+def test_next_years_bounds_lie_about_the_earned_ultimate():
+    fit = reserveflow.fit(triangle_of(ROWS, latest_age=5), "lognormal_links", draws=500)
+    low, high = (named(fit, f"next_year_{end}_95")[-1] for end in ("lower", "upper"))
+    assert low < fit.ultimates[-1] < high

@@ -7,7 +7,7 @@ import reserveflow
 from reserveflow import ConfigError
 from tests.grids import triangle_of
 from tests.papers import paper_triangle, published
-from tests.steady_calendars import steady_book
+from tests.steady_books import level_book
 
 # The first link's ratios are 9, 1.2, 1.5, 1.1 and 1.4.
 ROWS = [[100, 900, 990], [200, 240, 276], [100, 150, 180], [300, 330, 330], [100, 140], [50]]
@@ -140,9 +140,9 @@ def test_a_gap_between_the_triangle_and_a_typed_factor_is_reported():
 
 @pytest.mark.parametrize("month", range(1, 12))
 def test_december_factors_serve_at_every_other_month_end(month):
-    december = reserveflow.fit(steady_book(12)[0], "chain_ladder").pattern
+    december = reserveflow.fit(level_book(12)[0], "chain_ladder").pattern
     typed = dict(zip(december.ages.tolist(), december.factors.tolist(), strict=True))
-    triangle, unpaid = steady_book(month)
+    triangle, unpaid = level_book(month)
     result = reserveflow.fit(triangle, "bornhuetter_ferguson", factors=typed)
     assert result.reserve == pytest.approx(unpaid, rel=0.015)
 

@@ -136,7 +136,7 @@ def _mixed(found: Aggregate, mixing: float) -> Discrete:
     shape, rate = 2 + 1 / mixing, 1 + 1 / mixing
     least, most = np.log(rate / gammainccinv(shape, np.array([1e-11, 1 - 1e-11])))
     factors = np.diff(gammaincc(shape, rate * np.exp(-np.arange(least, most + step, step))))
-    mixed = np.append(at_zero, convolved(spread, factors))
+    mixed = np.append(at_zero, convolved(spread.astype(float), factors))
     return Discrete(
         np.append(0.0, points[0] * np.exp(least + step * (np.arange(len(mixed) - 1) + 0.5))),
         mixed / mixed.sum(),

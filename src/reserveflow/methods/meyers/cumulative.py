@@ -16,6 +16,7 @@ from reserveflow.methods.core.projection import Projection, Residuals, Value
 from reserveflow.methods.meyers.layout import Layout, lay_out
 from reserveflow.methods.meyers.options import LevelOptions
 from reserveflow.methods.meyers.outlook import RESIDUAL_DRAWS, Futures, Outlook, project
+from reserveflow.methods.patterns.links import distorted_links
 from reserveflow.methods.sampling.chains import Length, Sample, Trace, run_until_converged
 from reserveflow.triangles.arrays import Flags, Floats
 from reserveflow.triangles.triangle import Triangle
@@ -56,7 +57,9 @@ class _Parameters:
 def project_cumulative(
     triangle: Triangle, options: LevelOptions, extension: Extension, context: Context
 ) -> Projection:
-    layout = lay_out(triangle, triangle.values > 0, _LONGEST_SIDE)
+    usable = triangle.values > 0
+    usable[0, : distorted_links(triangle)] = False
+    layout = lay_out(triangle, usable, _LONGEST_SIDE)
     sampler = partial(sample_cumulative, layout, options, extension, context.rng)
     thin = 1 if context.draws >= _ENOUGH_UNTHINNED else 2
     posterior = run_until_converged(sampler, options, context.draws, thin=thin)

@@ -11,6 +11,7 @@ from reserveflow.methods.core.projection import Projection, Residuals
 from reserveflow.methods.meyers.layout import Layout, lay_out
 from reserveflow.methods.meyers.options import TrendOptions
 from reserveflow.methods.meyers.outlook import RESIDUAL_DRAWS, Futures, Outlook, project
+from reserveflow.methods.patterns.links import sound_increments
 from reserveflow.methods.sampling.chains import Length, Sample, Trace, run_until_converged
 from reserveflow.triangles.arrays import Floats
 from reserveflow.triangles.triangle import Triangle
@@ -50,7 +51,7 @@ class _Parameters:
 
 
 def project_incremental(triangle: Triangle, options: TrendOptions, context: Context) -> Projection:
-    layout = lay_out(triangle, ~np.isnan(triangle.increments), _LONGEST_SIDE)
+    layout = lay_out(triangle, ~np.isnan(sound_increments(triangle)), _LONGEST_SIDE)
     posterior = run_until_converged(
         partial(_sample, layout, options, context.rng), options, context.draws, thin=2
     )
