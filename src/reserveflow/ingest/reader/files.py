@@ -9,12 +9,17 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path, PurePosixPath
-from typing import IO
+from tempfile import TemporaryDirectory
+from typing import IO, TYPE_CHECKING
 from uuid import uuid4
 
 from reserveflow.ingest.reader import limits
 from reserveflow.schemas.errors import ConfigError, DataError, InputChanged, InputMissing
+from reserveflow.schemas.locations import is_s3
 from reserveflow.schemas.sources import Source
+
+if TYPE_CHECKING:
+    from reserveflow.ingest.reader.objects import RemoteFile
 
 BLOCK = 1 << 20
 DAMAGED_ARCHIVE = (zipfile.BadZipFile, gzip.BadGzipFile, zlib.error, EOFError)
@@ -40,15 +45,28 @@ class Part:
     """The file whose hash stands for it."""
 
 
-def local_files(source: Source, directory: Path, role: str) -> list[LocalFile]:
-    """The files that a source names, in a fixed order. This is the only place where paths are resolved."""
+def local_files(source: Source, directory: Path, role: str, scratch: Path) -> Iterator[LocalFile]:
+    """The files that a source names, in a fixed order. This is the only place where paths are resolved.
+
+    An object on S3 is in `scratch` until the next file is asked for.
+    """
     patterns = [source.path] if isinstance(source.path, str) else source.path or []
-    found: dict[Path, LocalFile] = {}
+    found: dict[Path | str, LocalFile | RemoteFile] = {}
     for pattern in patterns:
+        if is_s3(pattern):
+            from reserveflow.ingest.reader.objects import remote_files
+
+            found |= {remote.location: remote for remote in remote_files(pattern, role)}
+            continue
         for path in _matches(pattern, directory, role):
             location = path.relative_to(directory) if path.is_relative_to(directory) else path
             found.setdefault(path.resolve(), LocalFile(path, location.as_posix()))
-    return list(found.values())
+    for file in found.values():
+        if isinstance(file, LocalFile):
+            yield file
+        else:
+            with TemporaryDirectory(dir=scratch) as folder:
+                yield LocalFile(file.fetch(Path(folder)), file.location)
 
 
 def _matches(pattern: str, directory: Path, role: str) -> list[Path]:

@@ -47,7 +47,7 @@ def visit_tables(
             table, fingerprint = open_query(source, secrets, Path(folder))
             return [Visited(table.place, fingerprint, visit(table, ()))]
     visited = []
-    for file in local_files(source, directory, role):
+    for file in local_files(source, directory, role, scratch):
         with unchanged(file), TemporaryDirectory(dir=scratch) as folder, ThreadPoolExecutor(1) as hasher:
             for part in parts(file, Path(folder)):
                 digest = hasher.submit(sha256, part.fingerprinted)
