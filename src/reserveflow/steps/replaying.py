@@ -79,13 +79,13 @@ def replay(
     differences = {
         output.table: difference
         for output in outputs
-        if (difference := _difference(read_parquet(intact(kept.folder, output)), tables[output.table]))
+        if (difference := difference_between(read_parquet(intact(kept.folder, output)), tables[output.table]))
     }
     inputs = list(_changed_inputs(manifest.inputs, Input.all_of([*ledger.inputs, *beside])))
     return Replay(manifest, len(outputs), differences, inputs, list(_changed_code(manifest)))
 
 
-def _difference(published: pa.Table, again: pa.Table) -> str | None:
+def difference_between(published: pa.Table, again: pa.Table) -> str | None:
     """A column that a later version adds is not compared."""
     if published.num_rows != again.num_rows:
         return f"{published.num_rows:,} rows were published and the replay has {again.num_rows:,}"

@@ -121,7 +121,10 @@ class Current:
             flush(folder)
         for edition in editions:
             shutil.rmtree(self._aside, ignore_errors=True)
-            shutil.rmtree(edition / _REPLACED, ignore_errors=True)
+            if _is_folder(replaced := edition / _REPLACED):
+                shutil.rmtree(replaced, ignore_errors=True)
+            else:
+                replaced.unlink(missing_ok=True)
             if edition not in kept:
                 edition.rename(self._aside)
         shutil.rmtree(self._aside, ignore_errors=True)

@@ -63,7 +63,11 @@ def run_event(manifest: Manifest, config: Config, folder: Path, checks: Sequence
 
 
 def write_event(event: RunEvent, folder: Path) -> None:
-    _emit(event, FileTransport(FileConfig(str(folder / LINEAGE), append=True)))
+    try:
+        _emit(event, FileTransport(FileConfig(str(folder / LINEAGE), append=True)))
+    except RuntimeError as error:
+        # The transport wraps a full disk or a passing fault, which callers must be able to tell.
+        raise error.__cause__ if isinstance(error.__cause__, OSError) else error from None
 
 
 def send_event(event: RunEvent, settings: Lineage) -> None:
