@@ -54,21 +54,18 @@ def expected_ultimates(
     That is its prior where there is one. Otherwise it is the latest estimated origin's ultimate per unit
     of earned premium, or of earned exposure, or of time. `options` are those of each fit.
     """
-    estimated = [
-        row for row, origin in enumerate(then.origins) if origin in position and position[origin].fits
-    ]
-    if not estimated:
+    booked = [row for row, origin in enumerate(then.origins) if origin in position]
+    if not booked:
         return _prior(now, [])
-    row = estimated[-1]
-    latest = position[then.origins[row]]
-    per_period = latest.ultimate / then.earned[row] if then.earned[row] > 0 else np.nan
-    expected = _prior(now, [options[name] for name in latest.fits if name in options])
+    rates = {row: position[then.origins[row]].ultimate / then.earned[row] for row in booked}
+    row = max((row for row in booked if position[then.origins[row]].fits), default=booked[-1])
+    expected = _prior(now, [options[name] for name in position[then.origins[row]].fits if name in options])
     for column in ("premium", "exposure"):
         if (volume := then.exposure(column)[row]) > 0:
-            expected = np.where(np.isnan(expected), per_period * now.exposure(column) / volume, expected)
-    # With no estimate for over a year and no exposure to go by, nothing says that accidents still happen.
-    is_dormant = row + 1 < then.shape[0] and then.current_ages[row + 1] > then.calendar.earning_months + 12
-    return np.where(np.isnan(expected), 0.0 if is_dormant else per_period, expected)
+            expected = np.where(np.isnan(expected), rates[row] * now.exposure(column) / volume, expected)
+    # With no exposure to go by, the rate of a segment's last estimate may be from before it stopped writing.
+    is_stale = row < booked[-1] and then.current_ages[row + 1] > then.calendar.earning_months + 12
+    return np.where(np.isnan(expected), rates[booked[-1] if is_stale else row], expected)
 
 
 def new_exposure(then: Triangle, position: Position, now: Triangle, options: Mapping[str, Options]) -> Floats:
