@@ -74,6 +74,12 @@ class Override(Settings):
     expires: Day | None = None
     """The last valuation date that it applies to."""
 
+    @model_validator(mode="after")
+    def _dates_in_order(self) -> Self:
+        if self.starts is not None and self.has_expired(self.starts):
+            raise ValueError("it expires before it starts, so it would never apply.")
+        return self
+
     def has_expired(self, valuation: date) -> bool:
         return self.expires is not None and valuation > self.expires
 

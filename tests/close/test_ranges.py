@@ -14,6 +14,7 @@ from reserveflow.close.whole_book import combine
 from reserveflow.methods.core.distributions import PROBABILITIES, Discrete, Lognormal, Normal
 from reserveflow.schemas.closing import Risk
 from tests.close.bookings import booking_of
+from tests.grids import triangle_of
 from tests.papers import paper_triangle
 
 MACK = {"method": "mack", "measure": "incurred"}
@@ -46,6 +47,23 @@ def test_an_override_moves_the_range_with_the_booked_figure(triangle):
     raised = {"origin": 1997, "ultimate": plain.ultimate[-1] + 1000, "reason": "A large loss"}
     [before], [after] = range_blocks(plain), range_blocks(booking_of(triangle, [MACK], overrides=[raised]))
     assert after["unpaid"] == pytest.approx(before["unpaid"] + 1000)
+
+
+@pytest.mark.parametrize(("tail", "admitted"), [(0.8, False), (1.0, True), (1.5, False)])
+def test_a_borrowed_spread_grows_with_the_booked_figure_and_never_shrinks(triangle, tail, admitted):
+    own = booking_of(triangle, [MACK])
+    booked = booking_of(triangle, [{**LADDER, "tail": tail}, MACK])
+    growth = max(booked.unpaid.sum() / own.unpaid.sum(), 1)
+    assert booked.range.spread.quantiles == pytest.approx(growth * own.range.spread.quantiles)
+    assert booked.range.admits_booked == admitted
+
+
+def test_a_spread_borrowed_from_a_tiny_reserve_grows_by_no_more_than_the_gap():
+    noisy = triangle_of([[100, 110, 110, 110], [100, 90, 90], [100, 100.1], [100]], "paid")
+    fits = [{"method": "chain_ladder", "tail": 1.1}, {"method": "mack", "distribution": "normal"}]
+    own, booked = booking_of(noisy, fits[1:]), booking_of(noisy, fits)
+    gap = booked.unpaid.sum() - own.unpaid.sum()
+    assert booked.range.spread.strata.var() == pytest.approx(own.range.spread.strata.var() + gap**2)
 
 
 @pytest.mark.parametrize(

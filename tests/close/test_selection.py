@@ -16,6 +16,7 @@ from tests.grids import triangle_of
 PAID = [[100, 200, 200], [100, 200], [150]]
 LADDER = {"method": "chain_ladder", "measure": "paid", "name": "ladder"}
 PRIOR = {"method": "bornhuetter_ferguson", "measure": "paid", "name": "prior", "prior_loss_ratio": 0.5}
+BACKWARDS = {"starts": "2012-12-31", "expires": "2012-06-30"}
 
 
 def book(paid=PAID, incurred=None):
@@ -98,6 +99,7 @@ def test_a_rule_can_give_its_own_order():
         ({"overrides": [{"origin": 2015, "ultimate": 1, "reason": "r"}]}, "and not 2015-01-01"),
         ({"overrides": [{"origin": 2012, "segment": "home", "ultimate": 1, "reason": "r"}]}, "no segment"),
         ({"overrides": [{"origin": 2012, "ultimate": 1, "reason": "r"}] * 2}, "already overrides"),
+        ({"overrides": [{"origin": 2012, "ultimate": 1, "reason": "r", **BACKWARDS}]}, "before it starts"),
     ],
 )
 def test_a_setting_that_cannot_apply_is_refused(selection, message):
@@ -142,6 +144,14 @@ def test_emergence_is_flagged_past_a_twentieth_of_the_ultimate(actual, flagged):
     triangle = book()
     amounts = np.array([0, 0, actual]), np.array([0, 0, 10])
     moved = Emergence(Measure.PAID, date(2012, 11, 30), triangle.calendar, triangle.origins, *amounts)
+    assert reserves_of(triangle, [LADDER], [moved]).needs_review.tolist() == [False, False, flagged]
+
+
+@pytest.mark.parametrize(("actual", "flagged"), [(20, False), (26, True)])
+def test_an_open_origins_emergence_is_set_against_its_whole_period(actual, flagged):
+    triangle = triangle_of([[10, 300, 300], [10, 300], [10]], latest_age=1)
+    amounts = np.array([0, 0, actual]), np.array([0, 0, 10])
+    moved = Emergence(Measure.PAID, date(2011, 12, 31), triangle.calendar, triangle.origins, *amounts)
     assert reserves_of(triangle, [LADDER], [moved]).needs_review.tolist() == [False, False, flagged]
 
 

@@ -144,6 +144,10 @@ def test_exchange_rates_have_their_own_step(tmp_path, baseline):
     assert run.steps[["restatement", "exchange"]].tolist() == pytest.approx([0, 0.1 * opening], abs=1e-3)
     assert run.steps["paid"] == pytest.approx(1.1 * baseline.steps["paid"])
     assert abs(run.steps["experience"]) < 1
+    rate = run.emergence.measure.map({"paid": 1.1, "incurred": 1.1, "reported_count": 1})
+    assert run.emergence.expected.tolist() == pytest.approx(
+        (rate * baseline.emergence.expected).tolist(), abs=0.01
+    )
 
 
 def test_a_changed_benchmark_file_is_an_assumption(tmp_path):

@@ -14,6 +14,7 @@ from reserveflow.methods.core.fit_rows import fit_blocks
 from reserveflow.methods.core.plan import FitSpec
 from reserveflow.schemas.rows import Block, gather
 from reserveflow.schemas.tables import FIT_TABLES
+from reserveflow.schemas.vocabulary import Status
 from reserveflow.steps.preparing import Batch, Book
 from reserveflow.steps.run import Run
 from reserveflow.steps.saved import Saved, save
@@ -61,6 +62,9 @@ def fit_batch(run: Run, book: Book, name: str, batch: Batch, upstream: Mapping[s
             blocks[table.name] += fit_blocks(fit, table)
         outcomes.append(replace(Outcome.of(fit), fit=fit.slimmed(keep_draws=False)))
         with_draws += [fit.slimmed(keep_draws=True)] if feeds_others else []
+    if any(outcome.fit.status is Status.FAILED for outcome in outcomes):
+        # The cause may pass, as a full disk does. Under a name of this run's, nothing built on it is reused.
+        fitted = Fitted(name, run.workspace / "fits" / f"{key}-{run.manifest.run_id}")
     save(outcomes, fitted.outcomes.path)
     save(with_draws, fitted.with_draws.path)
     save({table.name: gather(table, blocks[table.name]) for table in FIT_TABLES}, fitted.tables.path)

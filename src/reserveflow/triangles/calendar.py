@@ -113,6 +113,8 @@ class Calendar:
         """The mean time since the accidents that have happened by each age, in months."""
         ages = np.asarray(ages, dtype=float)
         earning = np.minimum(ages, self.earning_months)
-        midpoints = earning[..., None] * (np.arange(240) + 0.5) / 240
-        exposure_months = self.earned_share(midpoints).mean(axis=-1) * earning + ages - earning
+        # Most ages are past the last accident, and share one integral.
+        distinct, positions = np.unique(earning, return_inverse=True)
+        mean_shares = self.earned_share(distinct[:, None] * (np.arange(240) + 0.5) / 240).mean(axis=-1)
+        exposure_months = mean_shares[positions].reshape(ages.shape) * earning + ages - earning
         return np.asarray(exposure_months / self.earned_share(ages))
