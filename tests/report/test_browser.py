@@ -168,7 +168,7 @@ def test_a_segment_that_left_shows_only_its_release(report):
 
 def test_a_listing_sorts_by_value_and_not_by_text(report, may):
     segments = report.page.locator("#segments")
-    segments.get_by_role("button", name="IBNR").click()
+    segments.get_by_text("IBNR", exact=True).click()
     ibnr = pd.concat([may.reserves.groupby("segment").ibnr.sum(), pd.Series({"leaving": 0})])
     assert report.table(segments).index[:-1].tolist() == ibnr.sort_values(ascending=False).index.tolist()
 

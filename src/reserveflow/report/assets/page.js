@@ -90,7 +90,12 @@ function wireControls() {
   byId("filter")?.addEventListener("input", (event) => filterSegments(event.target.value));
   for (const listing of document.querySelectorAll(".listing")) {
     markUnprinted(listing);
-    for (const heading of listing.tHead.rows[0].cells) heading.onclick = () => sortBy(heading);
+    // Not buttons, which a browser does not repeat on a table's later printed pages.
+    for (const heading of listing.tHead.rows[0].cells) {
+      heading.tabIndex = 0;
+      heading.onclick = () => sortBy(heading);
+      heading.onkeydown = ({ key }) => { if (key === "Enter") sortBy(heading); };
+    }
   }
   addEventListener("hashchange", () => follow(location.hash));
   // A link to the address that the page already has makes no hashchange.

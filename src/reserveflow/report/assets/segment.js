@@ -73,7 +73,7 @@ function showMethods(card, segment) {
     moneyColumn("std_error", "Std. error"),
     moneyColumn("low", `${LOW * 100}%`),
     moneyColumn("high", `${HIGH * 100}%`),
-    rows.some((row) => row.origins_missing) && ["Missing", "count", (row) => count(row.origins_missing || null)],
+    rows.some((row) => row.origins_missing) && ["Origins missing", "count", (row) => count(row.origins_missing || null)],
   ];
   card.content.classList.add("forest");
   card.add(table(columns.filter(Boolean), rows, { rowClass: (row) => (row.isBooked ? "booked" : "") }));
