@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from copy import copy
 from datetime import date
 from pathlib import Path
 
@@ -43,11 +44,9 @@ def find_extract(config: Path, valuation: date | None) -> Extract:
 
 @contextmanager
 def open_close(extract: Extract, reason: str | None) -> Iterator[Run]:
-    # A copy, or the graph would show every task as depending on the wait that returned it.
-    config, run = extract.config.model_copy(), None
-    opening = open_run(
-        config, extract.valuation, reason=reason, scheduled=extract.scheduled, flow_run_id=flow_run.id
-    )
+    # Copies, or the graph would show every task as depending on the wait that returned them.
+    config, valuation, run = extract.config.model_copy(), copy(extract.valuation), None
+    opening = open_run(config, valuation, reason=reason, scheduled=extract.scheduled, flow_run_id=flow_run.id)
     try:
         with reproducible_arithmetic(), opening as run:
             if extract.absence is not None:

@@ -138,7 +138,7 @@ def look_in_a_browser(api, closed, blocked, screenshots):
 
         page.goto(f"{ui}/v2/runs/flow-run/{blocked['id']}?tab=Details")
         expect(page.get_by_text("The extract for 2025-01-31 did not arrive").first).to_be_visible()
-        page.screenshot(path=screenshots / "blocked.png")
+        page.screenshot(path=screenshots / "blocked.png", full_page=True)
 
 
 def bars_drawn(png):

@@ -66,7 +66,8 @@ def test_a_late_run_waits_unlocked_for_its_own_month_and_leaves_one_record(serve
     assert not between_looks
     assert published(book) == {DECEMBER: run_id}
     [manifest] = manifests(book)
-    assert server.edges(manifest.prefect_flow_run_id, "motor 2024-12-31")["ingest"] == {"wait for extract"}
+    edges = server.edges(manifest.prefect_flow_run_id, "motor 2024-12-31")
+    assert [task for task, before in edges.items() if "wait for extract" in before] == ["ingest"]
 
 
 @pytest.mark.parametrize(
