@@ -25,10 +25,13 @@ from reserveflow.simulation.lines import LINES
 
 VALUATION = date(2024, 12, 31)
 COMMAND = [sys.executable, "-c", "from reserveflow.cli.main import main; main()"]
-_PLAIN = (
-    "import sys; from datetime import date; from reserveflow.schemas.config_file import load_config; "
-    "from reserveflow.steps.plain import close; close(load_config(sys.argv[1]), date.fromisoformat(sys.argv[2]))"
-)
+_PLAIN = """
+import sys
+from datetime import date
+from reserveflow.schemas.config_file import load_config
+from reserveflow.steps.plain import close
+close(load_config(sys.argv[1]), date.fromisoformat(sys.argv[2]))
+"""
 _CLAIMS_PER_MONTH = 10
 
 
@@ -77,19 +80,18 @@ def main() -> None:
         book, url = write_book(Path(folder) / "usual", given.segments), server.api_url()
         plain, one, two = close(book, "plain"), close(book, "one", url), close(book, "two", url, workers=2)
         insist_equal(book, "plain", "one", "two")
-        print(f"{given.segments:5,} segments, plain loop  {plain}")
-        print(
-            f"{given.segments:5,} segments, one worker  {one}  orchestration adds {one.seconds / plain.seconds - 1:.0%}"
+        _report(given.segments, "plain loop", plain)
+        _report(
+            given.segments, "one worker", one, f"orchestration adds {one.seconds / plain.seconds - 1:.0%}"
         )
-        print(
-            f"{given.segments:5,} segments, two workers {two}  {one.seconds / two.seconds:.2f} times as fast",
-            flush=True,
-        )
+        _report(given.segments, "two workers", two, f"{one.seconds / two.seconds:.2f} times as fast as one")
         if given.large:
             large = close(write_book(Path(folder) / "large", given.large), "two", url, workers=2)
-            print(
-                f"{given.large:5,} segments, two workers {large}  {large.seconds / two.seconds:.1f} times as long"
-            )
+            _report(given.large, "two workers", large, f"{large.seconds / two.seconds:.1f} times as long")
+
+
+def _report(segments: int, how: str, usage: Usage, remark: str = "") -> None:
+    print(f"{segments:5,} segments, {how:12}{usage}  {remark}", flush=True)
 
 
 if __name__ == "__main__":
