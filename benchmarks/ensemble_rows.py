@@ -83,7 +83,7 @@ def method_forecasts(method: str, measure: Measure, year: int = 1997, cache: Pat
         "method": method,
         "measure": measure if find_method(method).measures else None,
     }
-    if "prior_loss_ratio" in find_method(method).options.model_fields:
+    if "prior" in find_method(method).needs:
         entry["prior_loss_ratio"] = _PRIOR_LOSS_RATIO
     try:
         plan = without_tails(

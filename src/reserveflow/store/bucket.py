@@ -20,7 +20,7 @@ try:
     from botocore import exceptions
     from botocore.config import Config as ClientConfig
 except ImportError:
-    raise ConfigError('An s3:// location needs boto3. Run pip install "reserveflow[s3]".') from None
+    raise ConfigError("An s3:// location needs boto3. Install reserveflow with its `s3` extra.") from None
 
 _BLOCK = 1 << 20
 _CONFLICTS = ("PreconditionFailed", "ConditionalRequestConflict")
