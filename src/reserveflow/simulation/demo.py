@@ -1,11 +1,13 @@
 """The demo's folder: a simulated book and its configuration."""
 
 import logging
+from dataclasses import replace
 from datetime import date
 from pathlib import Path
 
 from reserveflow.schemas.errors import ConfigError
 from reserveflow.simulation.book import SimulatedBook, simulate_book
+from reserveflow.simulation.lines import LINES
 
 logger = logging.getLogger(__name__)
 
@@ -27,6 +29,8 @@ risk:
   confidence: 0.75
   correlation: 0.25
 """
+# First estimates fall short, as on most books, so that the IBNR is positive.
+_LINES = [replace(line, case_adequacy=0.6) for line in LINES]
 _OWN_PATHS = ("reserving.yaml", "data/claims.csv", "data/premium.csv", "out")
 _MARK = ".reserveflow-demo"
 
@@ -37,7 +41,7 @@ def write_demo(folder: Path) -> tuple[Path, SimulatedBook]:
     if taken and not (folder / _MARK).exists():
         raise ConfigError(f"{folder / taken[0]} exists and is not the demo's. Name an empty or new folder.")
     logger.info("Simulating ten years of claims")
-    book, config = simulate_book(), folder / "reserving.yaml"
+    book, config = simulate_book(lines=_LINES), folder / "reserving.yaml"
     folder.mkdir(parents=True, exist_ok=True)
     (folder / _MARK).touch()
     if not (folder / "data" / "claims.csv").exists() or not config.exists():
