@@ -6,8 +6,9 @@ from decimal import Decimal
 from enum import StrEnum
 
 from reserveflow.data_contracts.contract import contract
+from reserveflow.ingest.claims import running_balances
 from reserveflow.ingest.ledger import SourceTable
-from reserveflow.ingest.movements import define_holdings, running_balances
+from reserveflow.ingest.movements import define_holdings
 from reserveflow.ingest.screening import Screened
 from reserveflow.schemas.columns import Kind
 

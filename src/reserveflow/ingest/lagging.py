@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from reserveflow.ingest.late_start import define_openings, with_late_start
-from reserveflow.ingest.movements import define_movements
+from reserveflow.ingest.movements import define_count_events, define_movements
 from reserveflow.ingest.reader.database import literal
 from reserveflow.ingest.screening import Screened
 from reserveflow.schemas.errors import DataError, NothingToValue
@@ -45,6 +45,7 @@ def by_segment(book: Screened, query: str, order: str = "") -> dict[str, Columns
 def lagged_triangles(book: Screened, first_premium: Mapping[str, int]) -> Iterator[Triangle]:
     """A triangle for each segment of transactions or snapshots, and each one in `first_premium`."""
     define_movements(book)
+    define_count_events(book)
     define_openings(book)
     cells = by_segment(book, _cells(), "origin, back DESC")
     evaluated = _snapshot_months(book)

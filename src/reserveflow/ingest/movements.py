@@ -4,22 +4,18 @@ A balance is two movements: its amount on its own date, and the reverse when the
 So a balance follows its claim to another segment or accident date, and leaves nothing behind.
 """
 
+from reserveflow.ingest.claims import counted_claims, running_balances
 from reserveflow.ingest.screening import Screened
-from reserveflow.schemas.vocabulary import Measure
 
 _PLACE = "source, segment, claim, claim_id, starts"
 
 
 def define_movements(book: Screened) -> None:
-    """Make the views `movements`, in the reporting currency, and `count_events`."""
-    money, counts = [], []
-    if book.ledger.of_kind("transactions"):
-        money += _transactions(book)
-        counts += _transaction_counts(book)
+    """Make the view `movements`, in the reporting currency."""
+    money = _transactions(book) if book.ledger.of_kind("transactions") else []
     if book.ledger.of_kind("snapshots"):
         define_holdings(book)
         money += _snapshots()
-        counts += [_snapshot_counts()]
     book.view(
         "movements",
         f"""
@@ -28,21 +24,17 @@ def define_movements(book: Screened) -> None:
         FROM ({" UNION ALL ".join(money)})
         """,
     )
+
+
+def define_count_events(book: Screened) -> None:
+    """Make the view `count_events`, once `movements` is there."""
+    counts = _transaction_counts(book)
+    if book.ledger.of_kind("snapshots"):
+        counts.append(_snapshot_counts())
     nothing = (
         "SELECT source, segment, starts, dated, 0 AS reported_count, 0 AS closed_count FROM movements LIMIT 0"
     )
     book.view("count_events", " UNION ALL ".join(f"({part})" for part in [nothing, *counts]))
-
-
-def running_balances(book: Screened) -> str | None:
-    """A query for the case balances up to the valuation, if the book has any."""
-    sources = [str(source.index) for source in book.ledger.sources if source.has_running_balance]
-    if not sources:
-        return None
-    return f"""
-        FROM transactions
-        WHERE dated <= valuation() AND case_balance IS NOT NULL AND source IN ({", ".join(sources)})
-    """
 
 
 def _transactions(book: Screened) -> list[str]:
@@ -68,34 +60,14 @@ def _transactions(book: Screened) -> list[str]:
 
 
 def _transaction_counts(book: Screened) -> list[str]:
-    """A claim counts where its first row places it. Later rows speak only for claims that have no other."""
-    sources = book.ledger.of_kind("transactions")
-    if not any(source.has_claims for source in sources):
+    if not any(source.has_claims for source in book.ledger.of_kind("transactions")):
         return []
-    closed = "NULL::DATE"
-    if any(Measure.CLOSED_COUNT in source.measures for source in sources):
-        closed = """
-            CASE WHEN min(dated) > valuation() THEN max(closing)
-                 WHEN NOT coalesce(max(reopening) > max(closing) FILTER (dated <= valuation()), false)
-                 THEN max(closing) FILTER (dated <= valuation()) END
-        """
     return [
         f"""
-        SELECT first.source, first.segment, first.starts,
-               if(is_report, first.reported, greatest(closed, first.reported)),
+        SELECT source, segment, starts, if(is_report, reported, greatest(closed, reported)),
                is_report::INTEGER, (NOT is_report)::INTEGER
-        FROM (
-            SELECT min(struct_pack(dated, reported, starts, segment, source)) AS first, {closed} AS closed
-            FROM (
-                SELECT *, coalesce(report_date, dated) AS reported,
-                    CASE WHEN close_date BETWEEN accident_date AND valuation() THEN close_date END AS closing,
-                    CASE WHEN dated <= valuation() AND coalesce(case_change, case_balance) > 0 THEN dated END
-                        AS reopening
-                FROM transactions WHERE claim IS NOT NULL AND least(dated, report_date) <= valuation()
-            )
-            GROUP BY claim
-        ), (VALUES (true), (false)) AS events(is_report)
-        WHERE first.reported <= valuation() AND (is_report OR closed IS NOT NULL)
+        FROM ({counted_claims(book)}), (VALUES (true), (false)) AS events(is_report)
+        WHERE reported <= valuation() AND (is_report OR closed IS NOT NULL)
         """
     ]
 

@@ -7,9 +7,10 @@ from datetime import date
 from reserveflow.data_contracts.contract import Rule, contract
 from reserveflow.data_contracts.findings import EXAMPLES, Finding, scan
 from reserveflow.data_contracts.gate import judge
+from reserveflow.ingest.claims import define_doubtful_claims
 from reserveflow.ingest.late_start import define_openings
 from reserveflow.ingest.ledger import CLAIM_KINDS, Ledger
-from reserveflow.ingest.movements import define_holdings, running_balances
+from reserveflow.ingest.movements import define_holdings
 from reserveflow.ingest.reader.database import literal
 from reserveflow.ingest.screening import Screened, rules_of, screened
 from reserveflow.schemas.checks import Check, ContractError, StaleExtract
@@ -31,7 +32,7 @@ def validate_book(book: Screened, *, scheduled: bool = False) -> tuple[Check, ..
     kinds = book.kinds(*CLAIM_KINDS, "exposure", "rates")
     _write_quarantine(book, kinds)
     if "transactions" in kinds:
-        _summarise_claims(book)
+        define_doubtful_claims(book)
     if "snapshots" in kinds:
         define_holdings(book)
     shares = {kind: _rejected_shares(book, kind) for kind in kinds}
@@ -63,22 +64,6 @@ def _write_quarantine(book: Screened, kinds: list[str]) -> None:
             SELECT * EXCLUDE (source, row_id) FROM ({" UNION ALL BY NAME ".join(parts)})
             ORDER BY source, row_id
         ) TO {literal(str(book.ledger.quarantine))} (FORMAT parquet)
-    """)
-
-
-def _summarise_claims(book: Screened) -> None:
-    """Make `claims`, in one pass for all the rules that look at a claim as a whole."""
-    balance = "sum(converted(case_change, currency))"
-    if running_balances(book):
-        last = "arg_max(case_balance, (dated, sequence, source, row_id)) FILTER (case_change IS NULL)"
-        balance = f"coalesce({balance}, 0) + coalesce({last}, 0)"
-    book.connection.execute(f"""
-        CREATE TEMP TABLE claims AS
-        SELECT claim, min(accident_date) AS first_accident, max(accident_date) AS last_accident,
-               min(hash(segment)) <> max(hash(segment)) AS changes_segment,
-               sum(converted(paid, currency)) AS paid, {balance} AS balance
-        FROM transactions WHERE dated <= valuation() AND claim IS NOT NULL GROUP BY claim
-        HAVING first_accident <> last_accident OR changes_segment OR balance < 0
     """)
 
 
