@@ -10,8 +10,6 @@ from dataclasses import dataclass
 from datetime import UTC, date, datetime
 from pathlib import Path
 
-import duckdb
-
 from reserveflow.methods.core.plan import check_entries
 from reserveflow.schemas.checks import ContractError
 from reserveflow.schemas.config import Config
@@ -155,10 +153,10 @@ def _insist_same_book(store: Store, publication: Publication, name: str, reason:
 
 @contextmanager
 def _naming_a_full_disk(folder: Path) -> Iterator[None]:
-    """DuckDB has an error of its own for it, and the others do not say where."""
+    """DuckDB and XlsxWriter have errors of their own for it, and the others do not say where."""
     try:
         yield
-    except (OSError, duckdb.Error) as error:
+    except Exception as error:
         for number in (errno.ENOSPC, errno.EDQUOT):
             if os.strerror(number) in str(error) and not getattr(error, "filename", None):
                 raise OSError(number, os.strerror(number), str(folder)) from error

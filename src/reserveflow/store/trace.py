@@ -81,7 +81,7 @@ def trace_table(store: Store, publication: Publication, run_id: str, table: str,
     rows = _where(read_parquet(intact(folder, outputs[table])), "segment", segment)
     fits = _with_upstream(manifest, _fits_behind(table, folder, manifest, segment), segment)
     if only.fit is not None:
-        if only.fit not in [fit.name for fit in fits]:
+        if table not in _OF_EACH_FIT and only.fit not in [fit.name for fit in fits]:
             raise ConfigError(f"`{table}` does not use {only.fit}. Trace `estimates` to see that fit.")
         fits = _with_upstream(manifest, {only.fit}, segment)
         rows = _where(rows, "fit", only.fit) if table in _names(*tables.FIT_TABLES) else rows
