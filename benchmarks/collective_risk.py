@@ -1,8 +1,9 @@
 """Simulation-based calibration of the collective risk sampler, and its speed.
 
-    python -m benchmarks.collective_risk [--replicates N]
+    python -m benchmarks.collective_risk [--replicates N] [--outcomes]
 
-It exits with 1 if the ranks are not uniform.
+It exits with 1 if the ranks are not uniform. `--outcomes` shows instead how often its range held on the
+stable Schedule P triangles.
 """
 
 import argparse
@@ -14,6 +15,7 @@ import numpy as np
 from scipy.special import ndtr
 
 import reserveflow
+from benchmarks.public_data import ABSENT, DATA, outcome_percentiles
 from reserveflow import Triangle
 from reserveflow.methods.collective.model import Model
 from reserveflow.methods.collective.options import CollectiveRiskOptions
@@ -94,13 +96,25 @@ def calibration(case: str, replicates: int) -> Calibration:
         return calibrate(filter(None, (_replicate(options, rng) for _ in range(replicates))), rng)
 
 
+def outcomes() -> None:
+    if not DATA.is_dir():
+        sys.exit(ABSENT)
+    percentiles = outcome_percentiles("collective_risk", 2_000)
+    below, above = (percentiles <= 0.05).sum(), (percentiles >= 0.95).sum()
+    print(f"Of {len(percentiles)} outcomes, {below} fell below the 90% range and {above} above it.")
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("--replicates", type=int, default=1000, metavar="N", help="for each case")
-    replicates = parser.parse_args().replicates
+    parser.add_argument("--outcomes", action="store_true")
+    arguments = parser.parse_args()
+    if arguments.outcomes:
+        outcomes()
+        return
     uniform = True
     for case in CASES:
-        result = calibration(case, replicates)
+        result = calibration(case, arguments.replicates)
         uniform &= result.is_uniform
         print(f"{case}: {result}", flush=True)
     if not uniform:

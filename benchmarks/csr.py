@@ -16,7 +16,7 @@ from typing import Any
 import numpy as np
 from scipy.stats import kstest
 
-from benchmarks.public_data import ABSENT, DATA, schedule_p
+from benchmarks.public_data import ABSENT, DATA, outcome_percentiles
 from reserveflow import Triangle, fit
 from reserveflow.methods.csr import SettlementOptions
 from reserveflow.methods.meyers.cumulative import Extension, sample_cumulative
@@ -127,23 +127,10 @@ def speed() -> bool:
     return bool(rates["csr sampling"][0] >= _LEAST_RATIO * rates["NUTS"][0])
 
 
-def outcome_percentiles(draws: int) -> Floats:
-    """Where each stable book's paid outcome fell among the draws, for the fits that cover every origin."""
-    found = []
-    for triangle, square in zip(
-        schedule_p(panels=("stable",)), schedule_p("2006-12-31", ("stable",)), strict=True
-    ):
-        result = fit(triangle, "csr", measure="paid", draws=draws)
-        if result.draws is not None and not np.isnan(result.reserves).any():
-            outcome = (square.of("paid").latest - result.triangle.latest).sum()
-            found.append((result.draws.sum(axis=1) <= outcome).mean())
-    return np.array(found)
-
-
 def outcomes() -> bool:
     if not DATA.is_dir():
         sys.exit(ABSENT)
-    percentiles = outcome_percentiles(10_000)
+    percentiles = outcome_percentiles("csr", 10_000)
     distance = kstest(percentiles, "uniform").statistic
     print(f"Kolmogorov-Smirnov distance {distance:.3f} over {len(percentiles)} of the 200 stable triangles")
     return bool(distance < _LARGEST_DISTANCE)

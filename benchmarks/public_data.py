@@ -5,9 +5,11 @@ from dataclasses import replace
 from functools import cache
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 
-from reserveflow import Triangle
+from reserveflow import Triangle, fit
+from reserveflow.triangles.arrays import Floats
 
 _BESIDE_THE_CHECKOUT = Path(__file__).resolve().parents[2] / "shared"
 PUBLIC_FILES = Path(os.environ.get("RESERVEFLOW_PUBLIC_FILES", _BESIDE_THE_CHECKOUT))
@@ -38,3 +40,16 @@ def schedule_p(valuation: str = "1997-12-31", panels: tuple[str, ...] = ()) -> t
         )
         triangles.append(replace(triangle, segment_values=values))
     return tuple(triangles)
+
+
+def outcome_percentiles(method: str, draws: int) -> Floats:
+    """Where each stable book's paid outcome fell among the draws, for the fits that cover every origin."""
+    found = []
+    for triangle, square in zip(
+        schedule_p(panels=("stable",)), schedule_p("2006-12-31", ("stable",)), strict=True
+    ):
+        result = fit(triangle, method, measure="paid", draws=draws)
+        if result.draws is not None and not np.isnan(result.reserves).any():
+            outcome = (square.of("paid").latest - result.triangle.latest).sum()
+            found.append((result.draws.sum(axis=1) <= outcome).mean())
+    return np.array(found)

@@ -12,7 +12,7 @@ import sys
 import time
 from collections import Counter
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import date
 
 import numpy as np
@@ -98,12 +98,18 @@ def monthly_triangle(size: int = 120) -> Triangle:
     return Triangle(cells, Measure.PAID, 2025 * 12 - size, valuation, calendar, exposures=exposures)
 
 
+def _with_prior(triangle: Triangle) -> Triangle:
+    ratios = np.full(triangle.shape[0], _PRIOR_LOSS_RATIO)
+    return replace(triangle, exposures={"prior_loss_ratio": ratios, **triangle.exposures})
+
+
 def sweep(
     method: str, triangles: Sequence[Triangle], options: Mapping[str, object] = {}, draws: int = 10_000
 ) -> Tally:
     """Fit the method on each measure that suits it. The time includes the fits that it waits for."""
     if "prior_loss_ratio" in find_method(method).options.model_fields:
-        options = {"prior_loss_ratio": _PRIOR_LOSS_RATIO, **options}
+        # In the exposure, since as an option it would turn dirichlet and gpdm from their default forms.
+        triangles = [_with_prior(triangle) for triangle in triangles]
     plan = plan_fits([MethodEntry.model_validate({"method": method, **options})], triangles)
     surroundings = Surroundings(Simulation(draws=draws))
     tally = Tally()

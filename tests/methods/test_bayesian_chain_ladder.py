@@ -66,3 +66,10 @@ def test_a_prior_fills_a_factor_that_the_triangle_lacks():
 def test_a_weight_without_a_prior_is_an_error():
     with pytest.raises(ConfigError, match="without prior_factors"):
         fit(prior_weight=2)
+
+
+def test_a_prior_on_a_known_variance_is_an_error():
+    with pytest.raises(ConfigError, match="prior_degrees has no effect"):
+        reserveflow.fit(
+            paper_triangle("gitonga-2015"), "bayesian_chain_ladder", variance="known", prior_degrees=5
+        )

@@ -135,6 +135,12 @@ def test_a_firm_prior_sets_the_loss_ratios(development):
     assert named(result, "loss_ratio") == pytest.approx(0.9, rel=0.002)
 
 
+def test_a_reserve_that_the_priors_lift_far_above_the_chain_ladders_is_pointed_out():
+    assert "chain ladder" not in (paper_fit().message or "")
+    lifted = quick(development_weight=100)
+    assert f"{lifted.reserve / 6576.44:.1f} times the chain ladder's" in lifted.message
+
+
 def test_an_origins_own_prior_comes_before_the_option():
     ratios = np.append(np.full(8, np.nan), [0.6, 0.8])
     triangle = replace(TRIANGLE, exposures={"premium": TRIANGLE.premium, "prior_loss_ratio": ratios})

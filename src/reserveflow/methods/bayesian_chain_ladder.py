@@ -25,7 +25,7 @@ from reserveflow.methods.patterns.options import (
     TypedFactors,
     refuse_overlapping_factors,
 )
-from reserveflow.methods.patterns.tails import with_tail_errors
+from reserveflow.methods.patterns.tail_errors import with_tail_errors
 from reserveflow.methods.patterns.typed_factors import with_typed_factors
 from reserveflow.triangles.triangle import Triangle
 
@@ -43,9 +43,11 @@ class BayesianChainLadderOptions(PatternOptions):
     """The weight of each prior factor, as a multiple of the triangle's own volume at that age."""
 
     @model_validator(mode="after")
-    def _weight_has_a_prior(self) -> Self:
+    def _every_key_has_an_effect(self) -> Self:
         if self.prior_weight != 1 and not self.prior_factors:
             raise ValueError("prior_weight has no effect without prior_factors.")
+        if self.variance == "known" and self.prior_degrees != 3:
+            raise ValueError("prior_degrees has no effect on a known variance. Remove it.")
         return self
 
     def check(self, triangles: Sequence[Triangle]) -> None:

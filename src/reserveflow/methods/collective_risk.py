@@ -9,6 +9,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from reserveflow.methods.chain_ladder import develop
 from reserveflow.methods.collective.claims import Claims
 from reserveflow.methods.collective.fourier import MOST_TOP_MASS, Aggregate, aggregate
 from reserveflow.methods.collective.future import Future
@@ -18,9 +19,11 @@ from reserveflow.methods.core.distributions import Discrete
 from reserveflow.methods.core.method import ANY_MONEY, Context, method
 from reserveflow.methods.core.projection import Projection, Residuals, Value, indexed
 from reserveflow.methods.core.refusal import Declined, Reason
+from reserveflow.methods.patterns.estimation import estimate_pattern
+from reserveflow.methods.patterns.options import PatternOptions
 from reserveflow.methods.patterns.pattern import Pattern
 from reserveflow.methods.sampling.chains import Posterior, run_until_converged
-from reserveflow.methods.sampling.one_year import one_year_covariance
+from reserveflow.methods.sampling.one_year import cross_products, one_year_covariance
 from reserveflow.schemas.vocabulary import Measure
 from reserveflow.triangles.arrays import Floats
 from reserveflow.triangles.triangle import Triangle
@@ -31,6 +34,7 @@ _SOLVENCY_POINT = np.array([0.995])
 _MOMENT_TOLERANCE = 0.02
 _MOST_MISFIT = 1.5
 _MOST_DISPERSION = 3.0
+_NOTABLE_EXCESS = 1.5
 
 
 @method(
@@ -78,7 +82,10 @@ def collective_risk(triangle: Triangle, options: CollectiveRiskOptions, context:
             *(_comparison(outcomes.reserves.sum(axis=1), transformed) if is_whole else ()),
             *posterior.diagnostics(),
         ),
-        notes=_notes(model, dispersion, transform_failed=by_transform and exact is None),
+        notes=(
+            *_against_chain_ladder(model, future),
+            *_notes(model, dispersion, transform_failed=by_transform and exact is None),
+        ),
         details={"traces": posterior.traces},
     )
 
@@ -165,6 +172,21 @@ def _comparison(totals: Floats, transformed: Aggregate | None) -> tuple[Value, .
             "fft_top_mass": transformed.top_mass,
         }
     return tuple(Value(name, float(value)) for name, value in values.items())
+
+
+def _against_chain_ladder(model: Model, future: Future) -> tuple[str, ...]:
+    """The priors give a share to every age, which can swamp the reserve of a line that settles quickly."""
+    triangle = model.triangle
+    ladder = develop(triangle, estimate_pattern(triangle, PatternOptions())).reserve[model.modelled]
+    to_last_age = future.levels * cross_products(future.shares[:, : triangle.shape[1]], 1.0 * model.future)
+    compared = (triangle.latest[model.modelled] > 0) & ~np.isnan(ladder)
+    own, plain = to_last_age.mean(axis=0)[compared].sum(), ladder[compared].sum()
+    if not own > _NOTABLE_EXCESS * plain > 0:
+        return ()
+    return (
+        f"Up to the last age the reserve is {own / plain:.1f} times the chain ladder's, so it rests on the "
+        "priors and the severity more than on the triangle.",
+    )
 
 
 def _notes(model: Model, dispersion: float, transform_failed: bool) -> tuple[str, ...]:

@@ -109,6 +109,7 @@ def test_an_origin_whose_mean_is_made_by_wild_draws_has_no_estimate():
         (PAID.with_values(-PAID.values), "not_positive"),
         (changed(np.s_[0, :], 0), "not_positive"),
         (triangle_of([[1, 2, 3, 4]], premium=[9]), "too_little_data"),
+        (changed(np.s_[:, :], 500), "no_development"),
         (book(3, 3)[0], "too_little_data"),
         (book(121, 8, grain="quarter")[0], "too_large"),
     ],

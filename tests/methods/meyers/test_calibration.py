@@ -1,8 +1,8 @@
 import pytest
 from scipy.stats import kstest
 
-from benchmarks.csr import outcome_percentiles
 from benchmarks.meyers_calibration import calibration
+from benchmarks.public_data import outcome_percentiles
 from reserveflow.schemas.vocabulary import Grain
 
 pytestmark = pytest.mark.slow
@@ -23,6 +23,6 @@ def test_calibration_notices_a_fit_with_the_wrong_prior():
 
 
 def test_csr_outcome_percentiles_are_uniform_on_the_stable_books(public_data):
-    percentiles = outcome_percentiles(draws=2000)
+    percentiles = outcome_percentiles("csr", draws=2000)
     assert len(percentiles) >= 195
     assert kstest(percentiles, "uniform").statistic < 0.096

@@ -5,8 +5,8 @@ import pytest
 
 import reserveflow
 from reserveflow import ConfigError
-from reserveflow.methods.patterns.options import TailOptions
 from reserveflow.methods.patterns.pattern import Pattern
+from reserveflow.methods.patterns.tail_options import TailOptions
 from reserveflow.methods.patterns.tails import apply_tail
 from reserveflow.schemas.vocabulary import Grain
 from reserveflow.triangles.calendar import Calendar

@@ -13,7 +13,7 @@ from reserveflow.methods.patterns.links import Links
 from reserveflow.methods.patterns.options import Average, PatternOptions
 from reserveflow.methods.patterns.pattern import Pattern
 from reserveflow.methods.patterns.selection import select_links
-from reserveflow.methods.patterns.tails import with_tail_errors
+from reserveflow.methods.patterns.tail_errors import with_tail_errors
 from reserveflow.triangles.arrays import Floats, Ints, divided
 from reserveflow.triangles.triangle import Triangle
 

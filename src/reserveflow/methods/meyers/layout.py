@@ -109,6 +109,10 @@ def lay_out(triangle: Triangle, usable: Flags, longest_side: int) -> Layout:
             f"The model can use {fitted.sum()} of the cells, and needs {effects + _FEWEST_SPARE_CELLS} to "
             "estimate its variances as well as an effect for each origin and age.",
         )
+    if not np.nan_to_num(triangle.increments[:, 1:]).any():
+        raise Declined(
+            Reason.NO_DEVELOPMENT, "Nothing moves after the first age, so the priors would make the reserve."
+        )
     if not fitted[:, -1].any():
         raise Declined(
             Reason.NOT_POSITIVE,

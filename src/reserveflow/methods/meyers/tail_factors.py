@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from reserveflow.methods.core.sums import products_from
 from reserveflow.methods.patterns.pattern import Pattern
 from reserveflow.methods.patterns.tail_options import TailOptions
 from reserveflow.methods.patterns.tails import apply_tail
@@ -28,7 +29,7 @@ class TailFactors:
             return cls(bare, np.ones(len(final)))
         pattern = apply_tail(bare, options, triangle.calendar)
         changes = np.nan_to_num(pattern.factors / bare.factors, nan=1.0)
-        by_origin = np.cumprod(changes[::-1], dtype=np.float64)[::-1][triangle.latest_index]
+        by_origin = products_from(changes)[triangle.latest_index]
         # An origin that has passed the tail's age owes its mean to the tail alone.
         passed = (triangle.current_ages >= (tail.age or np.inf)) & triangle.future[:, -1] & (final > 0)
         by_origin[passed] = (triangle.latest * pattern.to_ultimate[triangle.latest_index] / final)[passed]

@@ -9,8 +9,8 @@ from reserveflow.methods.core.refusal import Declined, Reason
 from reserveflow.methods.patterns.link_errors import factor_volumes
 from reserveflow.methods.patterns.options import Average
 from reserveflow.methods.patterns.pattern import Pattern
+from reserveflow.methods.patterns.tail_errors import with_tail_errors
 from reserveflow.methods.patterns.tail_options import Tail, TailOptions
-from reserveflow.methods.patterns.tails import with_tail_errors
 from reserveflow.triangles.arrays import divided
 
 

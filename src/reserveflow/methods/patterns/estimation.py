@@ -11,7 +11,8 @@ from reserveflow.methods.patterns.links import Links, distorted_links
 from reserveflow.methods.patterns.options import BorrowedPatternOptions, PatternOptions
 from reserveflow.methods.patterns.pattern import Pattern
 from reserveflow.methods.patterns.selection import NOT_POSITIVE, average_factors, select_links
-from reserveflow.methods.patterns.tails import apply_tail, with_tail_errors
+from reserveflow.methods.patterns.tail_errors import with_tail_errors
+from reserveflow.methods.patterns.tails import apply_tail
 from reserveflow.methods.patterns.typed_factors import with_typed_factors
 from reserveflow.triangles.calendar import Calendar
 from reserveflow.triangles.triangle import Triangle

@@ -14,9 +14,6 @@ from reserveflow.schemas.errors import ConfigError
 from reserveflow.schemas.vocabulary import Measure
 from reserveflow.triangles.triangle import Triangle
 
-__all__ = ["Average", "BorrowedPatternOptions", "LinkOptions", "PatternOptions", "TailOptions"]
-
-
 TypedFactors = dict[Age, Annotated[float, Field(gt=0, le=1e6)]]
 
 
