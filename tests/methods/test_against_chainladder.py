@@ -37,12 +37,11 @@ def developed(theirs, **options):
     return cl.Development(**{"sigma_interpolation": "mack", **options}).fit_transform(theirs)
 
 
-def assert_same_mack(fit, theirs):
+def assert_same_mack(fit, theirs, process_only=False):
     model = cl.MackChainladder().fit(theirs)
     assert fit.ultimates == pytest.approx(by_origin(model.ultimate_), rel=1e-9)
     by_ours = fit.estimate.std_error
-    if (fit.reserves <= 0).all():
-        # Its errors by origin then lack the parameter error, which its total still has.
+    if process_only:
         by_ours = np.sqrt(fit.estimate.projection.process_covariance.diagonal())
     assert by_ours == pytest.approx(by_origin(model.mack_std_err_), rel=1e-7, abs=1e-6)
     assert fit.std_error == pytest.approx(model.total_mack_std_err_.to_numpy().item(), rel=1e-7)
@@ -75,7 +74,9 @@ def test_the_well_known_triangles_give_their_published_figures(name, options, fi
 )
 def test_mack_agrees(name, ours, theirs):
     triangle, other = sample(name)
-    assert_same_mack(reserveflow.fit(triangle, "mack", **ours), developed(other, **theirs))
+    # On this sample its errors by origin lack the parameter error, which its total still has.
+    process_only = name == "usaa/incurred"
+    assert_same_mack(reserveflow.fit(triangle, "mack", **ours), developed(other, **theirs), process_only)
 
 
 @pytest.mark.parametrize("name", EACH)

@@ -23,7 +23,7 @@ from reserveflow.methods.patterns.estimation import estimate_pattern
 from reserveflow.methods.patterns.options import PatternOptions
 from reserveflow.methods.patterns.pattern import Pattern
 from reserveflow.methods.sampling.chains import Posterior, run_until_converged
-from reserveflow.methods.sampling.one_year import cross_products, one_year_covariance
+from reserveflow.methods.sampling.one_year import one_year_covariance
 from reserveflow.schemas.vocabulary import Measure
 from reserveflow.triangles.arrays import Floats
 from reserveflow.triangles.triangle import Triangle
@@ -178,7 +178,8 @@ def _against_chain_ladder(model: Model, future: Future) -> tuple[str, ...]:
     """The priors give a share to every age, which can swamp the reserve of a line that settles quickly."""
     triangle = model.triangle
     ladder = develop(triangle, estimate_pattern(triangle, PatternOptions())).reserve[model.modelled]
-    to_last_age = future.levels * cross_products(future.shares[:, : triangle.shape[1]], 1.0 * model.future)
+    shares = future.shares[:, : triangle.shape[1]]
+    to_last_age = replace(future, shares=shares, ahead=model.future).expected
     compared = (triangle.latest[model.modelled] > 0) & ~np.isnan(ladder)
     own, plain = to_last_age.mean(axis=0)[compared].sum(), ladder[compared].sum()
     if not own > _NOTABLE_EXCESS * plain > 0:

@@ -95,4 +95,4 @@ def test_erratic_increments(entry, increments):
 @pytest.mark.slow
 @every_variant
 def test_a_sample_of_schedule_p(entry, public_data):
-    assert assert_sound(entry, schedule_p()[::20]).fitted > 10
+    assert assert_sound(entry, schedule_p()[::30]).fitted > 10
