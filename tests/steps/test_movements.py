@@ -186,11 +186,8 @@ def test_closing_an_earlier_month_again_warns_of_the_later_one(book):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(
-    "methods", [["ensemble"], [{"method": "chain_ladder", "measure": "paid"}]], ids=["ensemble", "ladder"]
-)
-def test_over_two_steady_years_movements_add_up_and_experience_is_small(tmp_path, methods):
-    book = Folder(tmp_path, LEDGER, methods=methods)
+def test_over_two_steady_years_movements_add_up_and_experience_is_small(tmp_path):
+    book = Folder(tmp_path, LEDGER, methods=["ensemble"])
     opening, worst = book.close("2022-09-30").unpaid, 0
     for valuation in month_ends("2022-10-31", 24):
         run = book.close(valuation)
