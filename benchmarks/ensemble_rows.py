@@ -85,6 +85,9 @@ def method_forecasts(method: str, measure: Measure, year: int = 1997, cache: Pat
     }
     if "prior" in find_method(method).needs:
         entry["prior_loss_ratio"] = _PRIOR_LOSS_RATIO
+    if method == "cit":
+        # A book on which it never converges would otherwise take half a minute.
+        entry["max_doublings"] = 1
     try:
         plan = without_tails(
             plan_fits([MethodEntry.model_validate(entry)], [book.triangle for book in panel])

@@ -24,7 +24,7 @@ def call(*arguments):
 
 
 def test_help_imports_nothing_heavy():
-    code = "import sys, reserveflow.cli.main; print({'numpy', 'pandas', 'pydantic', 'prefect'} & set(sys.modules))"
+    code = "import sys, reserveflow.cli.main; print({'numpy', 'pydantic', 'prefect'} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"
 
 

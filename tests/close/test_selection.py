@@ -175,3 +175,9 @@ def test_a_failed_fit_stops_the_selection_only_if_it_is_needed(monkeypatch):
         booking_of(book(), [LADDER, expected])
     with pytest.raises(ReserveflowError, match="ladder failed on segment all"):
         booking_of(book(), [{**PRIOR, "pattern": "ladder"}, LADDER, expected])
+
+
+@pytest.mark.parametrize(("first_cell", "flagged"), [(1, True), (100, False)])
+def test_a_reserve_out_of_all_scale_with_its_book_is_flagged(first_cell, flagged):
+    reserves = reserves_of(book([[first_cell, 200, 200], [first_cell, 200], [150]]), [LADDER])
+    assert reserves.needs_review.tolist() == [False, False, flagged]

@@ -7,6 +7,7 @@ import numpy as np
 
 from reserveflow.close.booking import Booking
 from reserveflow.close.emergence import Emergence
+from reserveflow.methods.core.plausibility import OUT_OF_SCALE, size_of_book
 from reserveflow.schemas.closing import Review
 from reserveflow.schemas.vocabulary import Measure
 
@@ -65,6 +66,11 @@ def _on_the_choice(booking: Booking, row: int, review: Review) -> Iterator[Remar
         yield Remark("No fit has an estimate, so only case reserves are booked.")
     elif choice.passed_over:
         yield Remark(f"Fallback: no estimate from {', '.join(choice.passed_over)}.", review.fallback)
+    unpaid = np.abs(booking.selected.unpaid)
+    if row == unpaid.argmax() and unpaid.sum() > OUT_OF_SCALE * (size := size_of_book(booking.triangle)) > 0:
+        yield Remark(
+            f"The segment's reserve is {unpaid.sum() / size:,.1f} times its claims to date or exposure."
+        )
     if booking.extrapolated[row]:
         yield Remark("Too little has emerged to project, so the estimate rests on the other origins.")
     if choice.keeps_case:

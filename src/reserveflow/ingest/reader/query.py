@@ -64,7 +64,7 @@ def open_query(source: Source, secrets: Callable[[str], str] | None, scratch: Pa
     except ImportError as error:
         failure: Exception = ConfigError(
             f'{place}: the driver "{error.name}" is not installed. '
-            'For PostgreSQL, install reserveflow with its `postgres` extra.'
+            "For PostgreSQL, install reserveflow with its `postgres` extra."
         )
     except SQLAlchemyError as error:
         failure = _failure(error, place, url, connected=connected)

@@ -114,9 +114,7 @@ def _log_prior(state: Floats, cells: Cells, priors: Priors) -> float:
         weights += exp(state[place])
         log_weights += state[place]
     whole = weights + cells.tail_multiple * exp(state[-4])
-    density = priors.ratio_shape * (
-        log_levels + origins * log(whole) - levels * whole / priors.ratio_mean
-    )
+    density = priors.ratio_shape * (log_levels + origins * log(whole) - levels * whole / priors.ratio_mean)
     if priors.mu_sd:
         density -= ((state[-2] - priors.mu_mean) / priors.mu_sd) ** 2 / 2
         density -= ((state[-1] - priors.log_sigma_mean) / priors.log_sigma_sd) ** 2 / 2

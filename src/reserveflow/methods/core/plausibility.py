@@ -8,16 +8,16 @@ from reserveflow.methods.core.fit import Estimate
 from reserveflow.methods.core.sums import ROUNDING
 from reserveflow.triangles.triangle import Triangle
 
-_OUT_OF_SCALE = 2.0
+OUT_OF_SCALE = 2.0
 
 
 def doubts(estimate: Estimate, triangle: Triangle) -> Iterator[str]:
-    total, reserves, size = estimate.total, estimate.projection.reserve, _size_of_book(triangle)
+    total, reserves, size = estimate.total, estimate.projection.reserve, size_of_book(triangle)
     for name, figure, by_origin in (
         ("reserve", total.reserve, reserves),
         ("standard error", total.std_error, estimate.std_error),
     ):
-        if abs(figure) > _OUT_OF_SCALE * size > 0:
+        if abs(figure) > OUT_OF_SCALE * size > 0:
             origin = triangle.origins[int(np.nanargmax(np.abs(by_origin)))]
             yield (
                 f"The {name} is {abs(figure) / size:,.1f} times the whole book, by its claims to date or its "
@@ -30,7 +30,7 @@ def doubts(estimate: Estimate, triangle: Triangle) -> Iterator[str]:
         yield f"The ultimate is negative for {triangle.describe_origins(negative)}."
 
 
-def _size_of_book(triangle: Triangle) -> float:
+def size_of_book(triangle: Triangle) -> float:
     """The greatest total over origins of any measure or exposure in the fit's own unit."""
     is_count = triangle.measure.is_count
     by_origin = [

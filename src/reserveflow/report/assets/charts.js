@@ -190,3 +190,16 @@ function drawPatterns(target, factors, chosen) {
   });
   return draw(target, traces, { xaxis: ageAxis(factors), yaxis: { tickformat: ".0%", hoverformat: ".1%", rangemode: "tozero" } });
 }
+
+function drawNormalPlot(target, residuals) {
+  const y = residuals.map((row) => row.residual).sort((one, other) => one - other);
+  // Tukey's lambda distribution, which is within a few hundredths of the normal's quantiles.
+  const normal = (p) => 4.91 * (p ** 0.14 - (1 - p) ** 0.14);
+  const x = y.map((_, place) => normal((place + 0.5) / y.length));
+  const ends = [x[0], x.at(-1)];
+  const traces = [
+    { x: ends, y: ends, mode: "lines", line: { color: PALE }, hoverinfo: "skip" },
+    { x, y, mode: "markers", marker: { color: BLUE, size: 5 }, hovertemplate: "%{y:.2f}<extra></extra>" },
+  ];
+  return draw(target, traces, { xaxis: titled("Normal quantile"), yaxis: titled("Residual") });
+}

@@ -123,6 +123,7 @@ function cardsOf(segment) {
     development: [triangles, byMeasure(triangles, drawDevelopment)],
     patterns: [factors, byFit(factors, (chart, fit) => drawPatterns(chart, factors, fit))],
     residuals: [residuals, byFit(residuals, (chart, fit) => drawResiduals(chart, where(residuals, "fit", fit)))],
+    normality: [residuals, byFit(residuals, (chart, fit) => drawNormalPlot(chart, where(residuals, "fit", fit)))],
     declined: [unfitted, (card) => card.add(table(["fit", "status", "reason", "message"].map((name) => textColumn(name)), unfitted))],
     remarks: [remarks, (card) => card.add(table([textColumn("fit"), textColumn("message", "Note")], remarks))],
   };
