@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 Hashes = NDArray[np.uint64]
 BATCH_ROWS = 1 << 20
-PART_ROWS = 1 << 24
+PART_ROWS = 1 << 23
 """About this many hashes are in memory at once."""
 
 
