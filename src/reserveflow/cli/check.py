@@ -1,7 +1,5 @@
 """`reserveflow check`."""
 
-import atexit
-import gc
 from datetime import date
 from pathlib import Path
 
@@ -21,9 +19,6 @@ from reserveflow.cli.secrets import secret
 )
 def command(config: Path, valuation: date, triangles: Path | None) -> None:
     """Read, validate, triangulate and reconcile, publishing nothing."""
-    # The libraries leave half a million objects, none of them garbage, for the collector to search.
-    gc.set_threshold(1_000_000)
-    atexit.register(gc.freeze)
     from reserveflow.cli.terminal import progress, show, show_table
     from reserveflow.schemas.config_file import load_config
     from reserveflow.steps.checking import check_book

@@ -1,5 +1,7 @@
 """The `reserveflow` command. Each subcommand's module imports what it needs only when it runs."""
 
+import atexit
+import gc
 import os
 import sys
 import traceback
@@ -36,6 +38,9 @@ class _Commands(click.Group):
         return list(COMMANDS)
 
     def __call__(self, *args: Any, **kwargs: Any) -> Any:
+        # The libraries leave half a million objects, none of them garbage, for the collector to search.
+        gc.set_threshold(100_000)
+        atexit.register(gc.freeze)
         with stopping_on_signals():
             return super().__call__(*args, **kwargs)
 

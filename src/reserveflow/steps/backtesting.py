@@ -1,7 +1,5 @@
 """The steps of a back-test. It has its own folder and lock, and never touches what a close published."""
 
-import hashlib
-import secrets
 import shutil
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
@@ -28,12 +26,11 @@ from reserveflow.schemas.config import Config
 from reserveflow.schemas.config_file import resolved_yaml
 from reserveflow.schemas.errors import ConfigError, NothingToValue
 from reserveflow.steps.option_tables import Secrets, read_option_tables
-from reserveflow.steps.run import Run
+from reserveflow.steps.run import Run, opening_manifest
 from reserveflow.steps.saved import Saved, save
 from reserveflow.store.disk import file_sha256, flush_tree
-from reserveflow.store.fingerprint import code_sha256, library_versions
 from reserveflow.store.folder import open_store
-from reserveflow.store.manifest import CONFIGURATION, MANIFEST, Input, Manifest, Outcome, Output
+from reserveflow.store.manifest import CONFIGURATION, MANIFEST, Input, Outcome, Output
 from reserveflow.store.parquet import write_table
 from reserveflow.triangles.triangle import Triangle
 
@@ -79,19 +76,7 @@ def open_backtest(config: Config, valuation: date, flow_run_id: str | None = Non
     except (FileExistsError, NotADirectoryError, PermissionError) as error:
         raise ConfigError(f"Cannot write in {root}: {error.strerror}. Change `output`.") from None
     with FileLock(root / ".lock", thread_local=False):
-        started, workspace = datetime.now(UTC), root / ".work"
-        manifest = Manifest(
-            run_id=f"{started:%Y%m%dT%H%M%S}Z-{secrets.token_hex(3)}",
-            book=config.name,
-            valuation_date=valuation,
-            outcome=Outcome.RUNNING,
-            started_at=started,
-            versions=library_versions(),
-            code_sha256=code_sha256(),
-            config_sha256=hashlib.sha256(resolved_yaml(config).encode()).hexdigest(),
-            seed=config.simulation.seed,
-            prefect_flow_run_id=flow_run_id,
-        )
+        manifest, workspace = opening_manifest(config, valuation, flow_run_id), root / ".work"
         # Anything here was left by a back-test that was killed.
         shutil.rmtree(workspace, ignore_errors=True)
         workspace.mkdir()

@@ -78,22 +78,13 @@ def open_run(
         _insist_same_book(store, publication, config.name, reason)
         previous = publication.run_before(valuation)
         previous_folder, before_previous = predecessors(store, publication, previous)
-        started, configuration = datetime.now(UTC), resolved_yaml(config).encode()
-        manifest = Manifest(
-            run_id=f"{started:%Y%m%dT%H%M%S}Z-{secrets.token_hex(3)}",
-            book=config.name,
-            valuation_date=valuation,
-            outcome=Outcome.RUNNING,
-            started_at=started,
-            versions=library_versions(),
-            code_sha256=code_sha256(),
-            config_sha256=hashlib.sha256(configuration).hexdigest(),
-            seed=config.simulation.seed,
-            prefect_flow_run_id=flow_run_id,
-            scheduled=scheduled,
-            supersedes=publication.runs.get(valuation),
-            compared_with=previous,
-            reason=reason,
+        manifest = opening_manifest(config, valuation, flow_run_id).model_copy(
+            update={
+                "scheduled": scheduled,
+                "supersedes": publication.runs.get(valuation),
+                "compared_with": previous,
+                "reason": reason,
+            }
         )
         run = Run(
             config,
@@ -108,7 +99,7 @@ def open_run(
         )
         try:
             with _naming_a_full_disk(store.root):
-                _start(run, store, configuration)
+                _start(run, store, resolved_yaml(config).encode())
                 yield run
         except BaseException as error:
             checks = error.checks if isinstance(error, ContractError) else ()
@@ -116,6 +107,22 @@ def open_run(
             _point_to_quarantine(error, store, f"runs/{manifest.run_id}")
             raise
         store.forget(run.workspace)
+
+
+def opening_manifest(config: Config, valuation: date, flow_run_id: str | None) -> Manifest:
+    started = datetime.now(UTC)
+    return Manifest(
+        run_id=f"{started:%Y%m%dT%H%M%S}Z-{secrets.token_hex(3)}",
+        book=config.name,
+        valuation_date=valuation,
+        outcome=Outcome.RUNNING,
+        started_at=started,
+        versions=library_versions(),
+        code_sha256=code_sha256(),
+        config_sha256=hashlib.sha256(resolved_yaml(config).encode()).hexdigest(),
+        seed=config.simulation.seed,
+        prefect_flow_run_id=flow_run_id,
+    )
 
 
 def predecessors(
