@@ -10,6 +10,7 @@ time and memory. It exits with 1 if the answers disagree or a target is missed.
 import sys
 import time
 import tracemalloc
+import warnings
 from collections.abc import Callable
 from datetime import date
 from importlib.util import find_spec
@@ -62,6 +63,7 @@ def seconds(work: Callable[[], object]) -> float:
 
 
 def main() -> None:
+    warnings.filterwarnings("ignore", module="chainladder")
     runs = contenders()
     # This first call also loads the compiled loop, which is not timed.
     totals = {name: run() for name, run in runs.items()}
