@@ -1,5 +1,6 @@
 """The commands that need no Prefect, in this process."""
 
+import os
 import subprocess
 import sys
 
@@ -110,3 +111,9 @@ def test_users_text_stays_text_in_the_terminal(tmp_path, capsys):
     assert reason in shown
     assert "\x1b" not in shown
     assert f"{run.unpaid:,.0f}" in shown
+
+
+def test_a_terminal_that_knows_only_ascii_still_gets_the_text():
+    command = [sys.executable, "-c", "from reserveflow.cli.main import main; main()", "methods", "mack"]
+    shown = subprocess.check_output(command, env={**os.environ, "PYTHONIOENCODING": "ascii"})
+    assert rb"W\xfcthrich" in shown

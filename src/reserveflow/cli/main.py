@@ -2,6 +2,7 @@
 
 import atexit
 import gc
+import io
 import os
 import sys
 import traceback
@@ -41,6 +42,9 @@ class _Commands(click.Group):
         # The libraries leave half a million objects, none of them garbage, for the collector to search.
         gc.set_threshold(100_000)
         atexit.register(gc.freeze)
+        if isinstance(sys.stdout, io.TextIOWrapper):
+            # A segment's name may hold letters that the terminal's encoding lacks.
+            sys.stdout.reconfigure(errors="backslashreplace")
         with stopping_on_signals():
             return super().__call__(*args, **kwargs)
 
