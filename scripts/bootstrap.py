@@ -15,6 +15,8 @@ from pathlib import Path
 
 ROOT = Path(__file__).resolve().parents[1]
 TOOLS = ROOT / ".tools"
+# A few tests are far longer than the rest, so an idle worker takes over what a busy one has queued.
+PARALLEL = ["-n", "auto", "--maxprocesses=4", "--dist=worksteal"]
 
 
 def find_uv() -> str:
@@ -40,17 +42,7 @@ def main(arguments: list[str]) -> int:
     action, *rest = arguments or [""]
     commands = {
         "demo": ["run", "--frozen", "--no-dev", "reserveflow", "demo", *rest],
-        "test": [
-            "run",
-            "--frozen",
-            "--directory",
-            str(ROOT),
-            "pytest",
-            "-n",
-            "auto",
-            "--maxprocesses=4",
-            *rest,
-        ],
+        "test": ["run", "--frozen", "--directory", str(ROOT), "pytest", *PARALLEL, *rest],
         "uv": rest,
     }
     if action not in commands:
