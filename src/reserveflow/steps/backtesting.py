@@ -1,7 +1,7 @@
 """The steps of a back-test. It has its own folder and lock, and never touches what a close published."""
 
 import shutil
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from datetime import UTC, date, datetime
@@ -28,10 +28,10 @@ from reserveflow.schemas.errors import ConfigError, NothingToValue
 from reserveflow.steps.option_tables import Secrets, read_option_tables
 from reserveflow.steps.run import Run, opening_manifest
 from reserveflow.steps.saved import Saved, save
-from reserveflow.store.disk import file_sha256, flush_tree
+from reserveflow.store.disk import flush_tree
 from reserveflow.store.folder import open_store
-from reserveflow.store.manifest import CONFIGURATION, MANIFEST, Input, Outcome, Output
-from reserveflow.store.parquet import write_table
+from reserveflow.store.manifest import CONFIGURATION, MANIFEST, Input, Outcome
+from reserveflow.store.parquet import output_of, write_table
 from reserveflow.triangles.triangle import Triangle
 
 _BATCH_SEGMENTS = 100
@@ -160,18 +160,13 @@ def publish(run: Run, hindsight: Hindsight, scored: Sequence[Scored]) -> Path:
     (folder / CONFIGURATION).write_bytes(resolved_yaml(run.config).encode())
     page = render_report(tables, run.config.name, hindsight.through, run.config.backtest.interval)
     (folder / REPORT).write_text(page, encoding="utf-8")
-    outputs = [_output(path, tables) for path in sorted(folder.iterdir())]
+    outputs = [output_of(path, folder) for path in sorted(folder.iterdir())]
     ending = {"outcome": Outcome.COMPLETE, "finished_at": datetime.now(UTC), "outputs": outputs}
     manifest.model_copy(update=ending).write(folder / MANIFEST)
     flush_tree(folder)
     finished = backtests_folder(run.config) / manifest.run_id
     open_store(run.config).share(folder, f"{finished.parent.name}/{finished.name}")
     return folder.rename(finished)
-
-
-def _output(path: Path, tables: Mapping[str, pa.Table]) -> Output:
-    rows = tables[path.stem].num_rows if path.stem in tables else None
-    return Output(path=path.name, sha256=file_sha256(path), bytes=path.stat().st_size, rows=rows)
 
 
 def _why_nothing(run: Run, hindsight: Hindsight, was_refitted: bool) -> str:
