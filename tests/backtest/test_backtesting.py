@@ -123,7 +123,7 @@ def test_the_terminal_shows_the_summary(published, capsys):
 
 
 def test_a_book_too_young_to_test_says_what_to_change(book, tmp_path):
-    with pytest.raises(NothingToValue, match="minimum_origins"):
+    with pytest.raises(NothingToValue, match="min_origins"):
         backtest(configured(tmp_path, book), date(2016, 12, 31))
     assert not list((tmp_path / "out" / "backtests").glob("[!.]*"))
 

@@ -126,7 +126,7 @@ def rewind(run: Run, ledger: Ledger, hindsight: Hindsight, as_of: date) -> list[
         later = triangulate(ledger, config, hindsight.through, rates_at=as_of, payment_moments=False)
         outcomes = save(later, run.workspace / f"outcomes-{as_of}")
     saved = save(triangles, run.workspace / f"past-{as_of}")
-    labels = [each.segment for each in triangles if each.shape[0] >= config.backtest.minimum_origins]
+    labels = [each.segment for each in triangles if each.shape[0] >= config.backtest.min_origins]
     groups = [tuple(labels[at : at + _BATCH_SEGMENTS]) for at in range(0, len(labels), _BATCH_SEGMENTS)]
     return [
         Past(as_of, saved, outcomes, group, f" {number} of {len(groups)}" if len(groups) > 1 else "")
@@ -177,6 +177,6 @@ def _why_nothing(run: Run, hindsight: Hindsight, was_refitted: bool) -> str:
         )
     return (
         f"There is nothing to back-test: the data end at {hindsight.through}, and one origin period before "
-        f"that no segment had {run.config.backtest.minimum_origins} origins. Lower "
-        "`backtest.minimum_origins`, or use a finer `calendar.origin`."
+        f"that no segment had {run.config.backtest.min_origins} origins. Lower "
+        "`backtest.min_origins`, or use a finer `calendar.origin`."
     )
