@@ -1,16 +1,21 @@
-"""A pattern month by month, while accidents are still being added to the origin.
+"""A pattern month by month, as the sum of its origin's accident months.
 
-The shared interpolation follows a curve where a pattern rises towards one, and is straight elsewhere. That
-serves a reserve, which reads it near its own ages, but not a single month's movement: counts and incurred
-often reach or pass their ultimate within a year, and each month's new accidents must still show in them.
+The shared interpolation takes an origin's accidents to be all of their mean age. That serves a reserve,
+which reads it near its own ages, but not a single month's movement, which is mostly that of the youngest.
 """
 
 import numpy as np
 
+from reserveflow.methods.patterns.interpolation import interpolate_developed
+from reserveflow.schemas.vocabulary import Grain
 from reserveflow.triangles.arrays import Floats, Ints
 from reserveflow.triangles.calendar import Calendar
 
 _MEAN_LAGS = np.geomspace(0.001, 1000, 140)
+_ONE_MONTH = Calendar(Grain.MONTH)
+_EARLY_AGES = 5
+"""Beyond these, the accidents' mean age describes them well enough."""
+_ROUNDS, _CLOSE_ENOUGH = 6, 0.02
 
 
 def retimed(developed: Floats, ages: Ints, calendar: Calendar) -> Floats:
@@ -25,10 +30,38 @@ def retimed(developed: Floats, ages: Ints, calendar: Calendar) -> Floats:
     if len(ages) > 1 and 0 < shares[0] < shares[1] and shares[1] >= 1:
         first, second = ages[:2] - 1
         curve = _after_a_lag(earned[: second + 1], first, developed[first] / developed[second])
-        developed[:second] = np.interp(
-            curve[:second], [0, curve[first], curve[second]], [0, developed[first], developed[second]]
-        )
+        developed[: second + 1] = _through(developed, ages[:2], curve)
+    rising = ages[np.logical_and.accumulate((np.diff(shares, prepend=0) > 0) & (shares < 1))][:_EARLY_AGES]
+    if len(rising) > 1 and calendar.step > 1 and (summed := _summed(developed, rising, calendar)) is not None:
+        # The curve is least sure next to its last point, so the shared one is kept there if it carries on.
+        known = rising[: _EARLY_AGES - 1]
+        developed[: known[-1]] = _through(developed, known, summed)
     return developed
+
+
+def _through(developed: Floats, ages: Ints, curve: Floats) -> Floats:
+    """A rising curve up to the last of `ages`, stretched between them so that it meets `developed` there."""
+    return np.asarray(
+        np.interp(curve[: ages[-1]], np.append(0, curve[ages - 1]), np.append(0, developed[ages - 1]))
+    )
+
+
+def _summed(developed: Floats, ages: Ints, calendar: Calendar) -> Floats | None:
+    """The sum of accident months that each follow one smooth curve, such that it is `developed` at `ages`.
+
+    Each round corrects that curve's cumulative hazard by the sum's error. None if no rising curve fits.
+    """
+    months = np.arange(1, ages[-1] + 1)
+    earned = calendar.earned_share(months)
+    knots = np.maximum(calendar.mean_accident_age(ages) + 0.5, 1)
+    hazards = wanted = -np.log1p(-developed[ages - 1] / earned[ages - 1])
+    with np.errstate(all="ignore"):
+        for _ in range(_ROUNDS):
+            of_one_month = interpolate_developed(knots, -np.expm1(-hazards), months, _ONE_MONTH)
+            curve = np.convolve(np.diff(earned, prepend=0.0), of_one_month)[: len(months)]
+            hazards = hazards * wanted / -np.log1p(-curve[ages - 1] / earned[ages - 1])
+    fits = np.allclose(curve[ages - 1], developed[ages - 1], rtol=_CLOSE_ENOUGH, atol=0)
+    return curve if fits and (np.diff(curve, prepend=0.0) > 0).all() else None
 
 
 def _after_a_lag(earned: Floats, known: int, share: float) -> Floats:
