@@ -56,7 +56,7 @@ def test_a_rising_pattern_expects_a_month_to_within_two_percent(of_one_month, mo
     row = emerged(month + 12 * np.arange(10), of_one_month)
     triangle = triangle_of([row[: 10 - origin] for origin in range(10)], latest_age=month)
     outlook = booking_of(triangle, ["chain_ladder"]).outlooks[Measure.PAID]
-    ages = np.append(triangle.current_ages, 0)
+    ages = np.append(triangle.current_ages, 0) if month == 12 else triangle.current_ages
     expected = 12 * (outlook.developed_at(ages + 1) - outlook.developed_at(ages))
     truth = emerged(ages + 1, of_one_month) - emerged(ages, of_one_month)
     assert expected.sum() == pytest.approx(truth.sum(), rel=0.02)
