@@ -16,8 +16,7 @@ from reserveflow.backtest.report import REPORT, render_report
 from reserveflow.backtest.summaries import summarise
 from reserveflow.backtest.trials import run_trials
 from reserveflow.ingest.book import Ledger, reconcile, triangulate, validate
-from reserveflow.ingest.ledger import CLAIM_KINDS
-from reserveflow.ingest.screening import screened
+from reserveflow.ingest.last_rows import last_rows
 from reserveflow.methods.core.engine import Surroundings
 from reserveflow.methods.core.plan import Plan, check_entries, plan_fits
 from reserveflow.schemas.backtest_tables import BACKTEST_TABLES, BACKTEST_TOTALS
@@ -25,6 +24,7 @@ from reserveflow.schemas.columns import InputFile
 from reserveflow.schemas.config import Config
 from reserveflow.schemas.config_file import resolved_yaml
 from reserveflow.schemas.errors import ConfigError, NothingToValue
+from reserveflow.steps.later_exclusions import without_later_exclusions
 from reserveflow.steps.option_tables import Secrets, read_option_tables
 from reserveflow.steps.run import Run, opening_manifest
 from reserveflow.steps.saved import Saved, save
@@ -89,11 +89,11 @@ def open_backtest(config: Config, valuation: date, flow_run_id: str | None = Non
 def look_back(run: Run, ledger: Ledger, through: date | None, secrets: Secrets = None) -> Hindsight:
     """Find where the data end, and hold the book there to the same contracts as a close."""
     config, step = run.config, run.config.calendar.origin.months
-    end = outcomes_end(run.valuation, step, _last_rows(run, ledger), through)
+    end = outcomes_end(run.valuation, step, last_rows(ledger, config, run.valuation), through)
     validate(ledger, config, end)
     triangles = triangulate(ledger, config, end, payment_moments=False)
     reconcile(ledger, config, end, triangles)
-    plan = plan_fits(config.methods, triangles)
+    plan = plan_fits(without_later_exclusions(config, ledger, end).methods, triangles)
     tables, files = read_option_tables(plan, config, secrets)
     return Hindsight(
         end,
@@ -103,14 +103,6 @@ def look_back(run: Run, ledger: Ledger, through: date | None, secrets: Secrets =
         save(tables, run.workspace / "tables"),
         (*ledger.inputs, *(file for read in files.values() for file in read)),
     )
-
-
-def _last_rows(run: Run, ledger: Ledger) -> dict[int, date]:
-    with screened(ledger, run.config, run.valuation) as book:
-        days = " UNION ALL ".join(f"SELECT dated FROM {kind}" for kind in book.kinds(*CLAIM_KINDS))
-        return dict(
-            book.rows(f"SELECT month_of(dated), max(dated) FROM ({days}) WHERE plausible(dated) GROUP BY ALL")
-        )
 
 
 def rewind(run: Run, ledger: Ledger, hindsight: Hindsight, as_of: date) -> list[Past]:

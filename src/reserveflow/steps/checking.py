@@ -22,6 +22,7 @@ from reserveflow.schemas.errors import ConfigError
 from reserveflow.schemas.rows import gather
 from reserveflow.schemas.tables import TRIANGLES
 from reserveflow.steps.decisions import plan_close
+from reserveflow.steps.later_exclusions import without_later_exclusions
 from reserveflow.steps.option_tables import Secrets
 from reserveflow.store.folder import open_store
 from reserveflow.store.manifest import QUARANTINE
@@ -62,7 +63,7 @@ def check_book(
             logger.info("Building and reconciling triangles")
             triangles = triangulate_book(book, exposure_at=valuation, payment_moments=False)
             reconciled = reconcile_book(book, triangles)
-    plan_close(config, triangles)
+        plan_close(without_later_exclusions(config, ledger, valuation), triangles)
     if triangles_file is not None:
         rows = gather(TRIANGLES, (block for triangle in triangles for block in triangle.blocks()))
         with triangles_file.open("wb") as file:

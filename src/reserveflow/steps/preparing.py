@@ -16,6 +16,7 @@ from reserveflow.methods.patterns.pattern import Pattern
 from reserveflow.schemas.checks import Check
 from reserveflow.schemas.columns import InputFile
 from reserveflow.steps.decisions import Decisions, plan_close
+from reserveflow.steps.later_exclusions import without_later_exclusions
 from reserveflow.steps.option_tables import Secrets, read_option_tables, tables_fingerprint
 from reserveflow.steps.previous import PreviousRun
 from reserveflow.steps.run import Run
@@ -85,7 +86,7 @@ def validate(run: Run, ledger: Ledger) -> Saved[tuple[Check, ...]]:
 def triangulate(run: Run, ledger: Ledger, secrets: Secrets = None) -> Book:
     config = run.config
     triangles = ledgers.triangulate(ledger, config, run.valuation)
-    plan, decisions = plan_close(config, triangles)
+    plan, decisions = plan_close(without_later_exclusions(config, ledger, run.valuation), triangles)
     tables, files = read_option_tables(plan, config, secrets)
     curve = Curve.flat(config.cashflows.discount_rate or 0.0)
     if (source := config.cashflows.yield_curve) is not None:

@@ -17,6 +17,7 @@ from reserveflow.methods.core.method import Options
 from reserveflow.methods.core.plan import Plan, matching_labels, plan_fits
 from reserveflow.schemas.config import Config
 from reserveflow.schemas.errors import NothingToValue
+from reserveflow.steps.later_exclusions import without_later_exclusions
 from reserveflow.steps.previous import PreviousRun
 from reserveflow.store.fingerprint import code_sha256, fingerprint
 from reserveflow.triangles.triangle import Triangle
@@ -42,7 +43,8 @@ class View:
         except NothingToValue:
             return cls(config, valuation, {}, Plan((), ()))
         labels = [triangle.segment for triangle in triangles]
-        plan = plan_fits(_for_these_segments(config, labels).methods, triangles)
+        applying = without_later_exclusions(_for_these_segments(config, labels), ledger, valuation)
+        plan = plan_fits(applying.methods, triangles)
         check_fit_names(config.selection, plan)
         return cls(config, valuation, dict(zip(labels, triangles, strict=True)), plan)
 

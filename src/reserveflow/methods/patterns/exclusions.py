@@ -76,6 +76,13 @@ class Exclusion(Settings):
         assert self.origin is not None
         return _overlaps(origins, self.origin, triangle.calendar) & (self.age is None)
 
+    def first_month(self, calendar: Calendar) -> int:
+        """The month of the earliest valuation at which a link that it names can have been observed."""
+        if self.diagonal is not None:
+            return _months(self.diagonal, calendar)[0]
+        assert self.origin is not None
+        return calendar.origin_of(_months(self.origin, calendar)[0]) + max(self.age or 0, calendar.step)
+
     def check(self, triangles: Sequence[Triangle]) -> None:
         """Refuse an exclusion that names no link ratio of any of these segments."""
         if triangles and not any((self.matches(each) & Links.of(each).observed).any() for each in triangles):
@@ -90,5 +97,10 @@ class Exclusion(Settings):
 
 def _overlaps(first_months: Ints, when: int | date, calendar: Calendar) -> Flags:
     """Whether the period that starts in each of these months shares a month with the year or date."""
-    start, months = (month_of(when), 1) if isinstance(when, date) else (calendar.origin_of_year(when), 12)
+    start, months = _months(when, calendar)
     return (first_months < start + months) & (first_months + calendar.step > start)
+
+
+def _months(when: int | date, calendar: Calendar) -> tuple[int, int]:
+    """The first month of the year or date, and how many it has."""
+    return (month_of(when), 1) if isinstance(when, date) else (calendar.origin_of_year(when), 12)
