@@ -96,7 +96,7 @@ class Review(Settings):
     """Flag it when the other fits' median gap from the booked ultimate exceeds this share of it."""
     emergence: float | None = Field(0.05, ge=0)
     """Flag it when paid or incurred is off what was expected by this share of the whole period's ultimate."""
-    negative_ibnr: float | None = Field(0.005, ge=0)
+    negative_ibnr: float | None = Field(0.02, ge=0)
     """Flag it when IBNR is below zero by more than this share of the ultimate."""
     last_factor: float | None = Field(1.05, ge=1)
     """Flag the oldest origin when there is no tail and the last development factor exceeds this."""

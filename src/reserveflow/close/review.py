@@ -76,9 +76,8 @@ def _on_the_choice(booking: Booking, row: int, review: Review) -> Iterator[Remar
     if choice.keeps_case:
         yield Remark("The case reserves still open at the last age are booked.", needs_review=False)
     if _exceeds(booking.disagreement[row], review.disagreement, booking.ultimate[row], review):
-        yield Remark(
-            f"The methods disagree: the median gap from this one is {booking.disagreement[row]:,.0f}."
-        )
+        gap = _amount(booking.disagreement[row])
+        yield Remark(f"The methods disagree: the other fits' ultimates are a median of {gap} from this one.")
 
 
 def _on_the_figures(
@@ -86,7 +85,7 @@ def _on_the_figures(
 ) -> Iterator[Remark]:
     ibnr = booking.unpaid[row] - booking.selected.case[row]
     if _exceeds(-ibnr, review.negative_ibnr, booking.ultimate[row], review):
-        yield Remark(f"IBNR is negative: {ibnr:,.0f}.")
+        yield Remark(f"IBNR is negative: {_amount(ibnr)}.")
     origin = booking.triangle.origins[row]
     for moved in emergence:
         if (
@@ -102,7 +101,12 @@ def _on_the_figures(
         ultimate = booking.ultimate[row] / booking.triangle.earned[row]
         if _exceeds(abs(actual - expected), review.emergence, ultimate, review):
             name = moved.measure.capitalize()
-            yield Remark(f"{name} moved by {actual:z,.0f} where {expected:z,.0f} was expected.")
+            yield Remark(f"{name} moved by {_amount(actual)} where {_amount(expected)} was expected.")
+
+
+def _amount(value: float) -> str:
+    """A book kept in thousands or millions would lose a small figure to whole units."""
+    return f"{value:z,.0f}" if abs(value) >= 100 else f"{round(value, 6):z.3g}"
 
 
 def _exceeds(amount: float, share: float | None, ultimate: float, review: Review) -> bool:
