@@ -51,6 +51,7 @@ MOVEMENTS = Table(
     (
         ORIGIN,
         column("step", TEXT, f"In order: {', '.join(Step)}."),
+        column("step_order", WHOLE, "The step's place in that order, from 1, to sort a waterfall by."),
         column("amount", NUMBER, "What the step adds to unpaid."),
     ),
 )
@@ -102,13 +103,15 @@ BOOK = Table(
 
 LIABILITIES = Table(
     "liabilities",
-    "Each segment's discounted reserve and risk adjustment. A plain sum is the whole book's.",
+    "Each segment's discounted reserve and its share of the whole book's risk adjustment.",
     (),
     (
         column("unpaid", NUMBER, "The booked reserve."),
         column("discounted", NUMBER, "Its present value."),
         column("confidence", NUMBER, "The confidence level of the risk adjustment."),
-        optional("standalone_adjustment", NUMBER, "The discounted risk adjustment of the segment alone."),
+        optional(
+            "standalone_adjustment", NUMBER, "The discounted risk adjustment if the segment were the book."
+        ),
         optional("risk_adjustment", NUMBER, "The segment's share of the book's. Null where it has no range."),
         column("liability", NUMBER, "Discounted plus the risk adjustment."),
     ),

@@ -59,7 +59,7 @@ RESERVES = Table(
         column("ibnr", NUMBER, "Unpaid less case reserves."),
         column("unpaid", NUMBER, "The booked reserve: ultimate less paid."),
         column("ultimate", NUMBER, "The final cost of accidents up to the valuation."),
-        optional("fit", TEXT, "The fit that was booked. Null where no fit had an estimate."),
+        optional("fit", TEXT, "The selected fit, or a mix's joined by +. Null where none had an estimate."),
         column("needs_review", FLAG, "Whether an actuary should look at the row before it is signed off."),
         optional("note", TEXT, "Why it needs review, or how the figure differs from its fit's."),
     ),

@@ -55,5 +55,6 @@ class Journey:
                 "segment": segment,
                 "origin": origin,
                 "step": [step.value for step in steps],
+                "step_order": range(1, len(steps) + 1),
                 "amount": list(steps.values()),
             }
