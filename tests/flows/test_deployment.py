@@ -4,45 +4,24 @@ import json
 import os
 import re
 import shutil
-import threading
 from datetime import datetime
-from http.server import BaseHTTPRequestHandler, HTTPServer
 from io import BytesIO
+from itertools import takewhile
 from pathlib import Path
-from types import SimpleNamespace
 from zoneinfo import ZoneInfo
 
 import pytest
 from matplotlib.image import imread
 from scipy import ndimage
 
-from tests.flows.books import MARKUP, NOVEMBER, OCTOBER, published, with_a_graph
+from tests.flows.books import DECEMBER, MARKUP, NOVEMBER, OCTOBER, published, with_a_graph
 from tests.flows.services import HERE, PATIENCE, Api, environment, eventually, free_port, running
+from tests.manual import ROOT, blocks, shown
 
 pytestmark = pytest.mark.slow
 
-ROOT = Path(__file__).parents[2]
 BIN = Path(wheel) / "bin" if (wheel := os.environ.get("RESERVEFLOW_WHEEL_VENV")) else HERE
 QUIET_BROWSER = ["--disable-gpu", "--disable-quic", "--disable-background-networking", "--disable-sync"]
-
-
-@pytest.fixture
-def webhook():
-    bodies = []
-
-    class Listener(BaseHTTPRequestHandler):
-        def do_POST(self):
-            bodies.append(json.loads(self.rfile.read(int(self.headers["Content-Length"]))))
-            self.send_response(204)
-            self.end_headers()
-
-        def log_message(self, *arguments):
-            pass
-
-    with HTTPServer(("127.0.0.1", 0), Listener) as listener:
-        threading.Thread(target=listener.serve_forever, daemon=True).start()
-        yield SimpleNamespace(url=f"http://127.0.0.1:{listener.server_port}/reserving", bodies=bodies)
-        listener.shutdown()
 
 
 @pytest.fixture
@@ -60,25 +39,30 @@ def deployed(tmp_path, webhook):
         PREFECT_WORKER_QUERY_SECONDS="1",
     )
 
-    def call(*command, **more):
-        with running(command, tmp_path / "call.log", {**env, **more}) as process:
+    def start(words, log):
+        """As a shell would, with the variables that come before the program."""
+        variables = dict(word.split("=", 1) for word in takewhile(lambda word: "=" in word, words))
+        program, *arguments = words[len(variables) :]
+        return running([BIN / program, *arguments], tmp_path / log, env | variables)
+
+    def call(words):
+        with start(words, "call.log") as process:
             assert process.wait(PATIENCE) == 0, process.output
 
     shutil.copy(ROOT / "prefect.yaml", tmp_path)
-    serve = [BIN / "prefect", "server", "start", "--host", "127.0.0.1", "--port", port]
-    work = [BIN / "prefect", "worker", "start", "--pool", "reserving", "--type", "process"]
-    with running(serve, tmp_path / "server.log", env) as server:
+    shutil.copytree(ROOT / "examples", tmp_path / "examples")
+    with start([*shown("prefect server start"), "--port", str(port)], "server.log") as server:
         book.close(OCTOBER)
         server.until(api.answers)
-        with running(work, tmp_path / "worker.log", env) as worker:
-            call(BIN / "python", ROOT / "examples" / "notify.py", webhook.url)
+        with start(shown("prefect worker start"), "worker.log") as worker:
+            call(shown("PREFECT_API_URL=", {":4200": f":{port}", "http://127.0.0.1:8080": webhook.url}))
             worker.until(lambda: api.post("/work_pools/filter"))
-            call(BIN / "prefect", "--no-prompt", "deploy", "--all", RESERVEFLOW_CONFIG="book/reserving.yaml")
-            yield book, api
+            call(shown("RESERVEFLOW_CONFIG=", {"/srv/motor": "book"}))
+            yield book, api, call
 
 
 def test_a_worker_closes_the_scheduled_month_and_a_webhook_and_a_browser_see_it(deployed, webhook, tmp_path):
-    book, api = deployed
+    book, api, call = deployed
     deployments = api.post("/deployments/filter")
     assert {each["name"] for each in deployments} == {"month-end", "backfill", "backtest"}
     assert all(each["parameters"] == {"config": str(book.config)} for each in deployments)
@@ -95,6 +79,8 @@ def test_a_worker_closes_the_scheduled_month_and_a_webhook_and_a_browser_see_it(
     eventually(lambda: len(webhook.bodies) >= 3, "the webhook")
     told = {body["event"]: body["close"] for body in webhook.bodies}
     assert told["reserveflow.published"]["run_id"] == published(book)[NOVEMBER]
+    [example] = [json.loads(block.text) for block in blocks("json", "docs/operations.md")]
+    assert told[example["event"]].keys() == example["close"].keys()
     assert told["reserveflow.needs-review"]["origins"] > 0
     assert "The extract for 2025-01-31 did not arrive" in told["reserveflow.blocked"]["message"]
 
@@ -102,6 +88,11 @@ def test_a_worker_closes_the_scheduled_month_and_a_webhook_and_a_browser_see_it(
     for run in queued:
         start = datetime.fromisoformat(run["expected_start_time"]).astimezone(ZoneInfo("America/New_York"))
         assert (start.day, start.hour) == (1, 6)
+
+    call(shown("prefect deployment run"))
+    [asked] = [run for run in api.post("/flow_runs/filter") if run["parameters"].get("valuation")]
+    assert api.ended(asked)["state_type"] == "COMPLETED"
+    assert list(published(book)) == [OCTOBER, NOVEMBER, DECEMBER]
 
     look_in_a_browser(api, closed, blocked, tmp_path)
 

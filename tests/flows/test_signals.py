@@ -13,6 +13,7 @@ from reserveflow.steps import publishing
 from reserveflow.store.manifest import Outcome
 from tests.flows.books import DECEMBER, NOVEMBER, manifests, motor, published
 from tests.flows.services import HERE, PATIENCE, Api, alive, environment, eventually, running
+from tests.manual import shown
 
 # The command, with something done to it first so that the signal's moment is certain.
 COMMAND = """
@@ -74,7 +75,7 @@ def test_a_signal_after_the_switch_does_not_fail_the_command(server, tmp_path):
 @pytest.mark.slow
 def test_serve_runs_a_late_close_and_stops_whole(tmp_path):
     book = motor(tmp_path)
-    serve = [HERE / "reserveflow", "serve", book.config, "--port", 0]
+    serve = [HERE / "reserveflow", *shown("reserveflow serve")[1:], "--port", 0]
     settings = {"PREFECT_RUNNER_POLL_FREQUENCY": "1", "PREFECT_SERVER_API_AUTH_STRING": "admin:secret"}
     env = environment(tmp_path / "prefect", **settings)
     with running(serve, tmp_path / "serve.log", env) as command:

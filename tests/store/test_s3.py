@@ -8,14 +8,10 @@ import os
 import shutil
 import signal
 import socket
-import subprocess
-import sys
 import threading
-import time
 from datetime import date
 from uuid import uuid4
 
-import boto3
 import pandas as pd
 import pytest
 
@@ -31,6 +27,7 @@ from reserveflow.store.folder import open_store
 from reserveflow.store.s3 import S3Store
 from tests.closes import Folder, with_rows
 from tests.forks import PATIENCE, exit_code, started
+from tests.stand_ins import s3_server
 from tests.stores import APRIL, HAIL, IN_CURRENT, LEDGER, MAY, call, run_in, statuses
 
 pytestmark = pytest.mark.slow
@@ -38,44 +35,8 @@ pytestmark = pytest.mark.slow
 
 @pytest.fixture(scope="module")
 def client(tmp_path_factory):
-    """Every client made meanwhile has dummy credentials and can reach only this server."""
-    with socket.socket() as probe:
-        probe.bind(("127.0.0.1", 0))
-        port = probe.getsockname()[1]
-    absent = str(tmp_path_factory.mktemp("aws") / "absent")
-    settings = {
-        "AWS_ACCESS_KEY_ID": "dummy",
-        "AWS_SECRET_ACCESS_KEY": "dummy",
-        "AWS_DEFAULT_REGION": "us-east-1",
-        "AWS_ENDPOINT_URL": f"http://127.0.0.1:{port}",
-        "AWS_EC2_METADATA_DISABLED": "true",
-        "AWS_CONFIG_FILE": absent,
-        "AWS_SHARED_CREDENTIALS_FILE": absent,
-        "BOTO_CONFIG": absent,
-        "no_proxy": "127.0.0.1",
-    }
-    with pytest.MonkeyPatch.context() as patch:
-        for name in [name for name in os.environ if name.startswith("AWS_")]:
-            patch.delenv(name)
-        for name, value in settings.items():
-            patch.setenv(name, value)
-        command = [sys.executable, "-m", "moto.server", "-H", "127.0.0.1", "-p", str(port)]
-        with subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL) as server:
-            try:
-                wait_for(server, port)
-                yield boto3.Session().client("s3")
-            finally:
-                server.kill()
-
-
-def wait_for(server, port):
-    deadline = time.monotonic() + PATIENCE
-    while server.poll() is None and time.monotonic() < deadline:
-        with socket.socket() as probe:
-            if probe.connect_ex(("127.0.0.1", port)) == 0:
-                return
-        time.sleep(0.1)
-    pytest.fail("The S3 server did not start.")
+    with s3_server(tmp_path_factory.mktemp("aws")) as client:
+        yield client
 
 
 class Remote:
