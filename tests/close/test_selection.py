@@ -141,7 +141,7 @@ def test_negative_ibnr_is_flagged_unless_it_is_immaterial(review, flagged):
 
 @pytest.mark.parametrize(("incurred", "note"), [(3.05, None), (3.4, "IBNR is negative: -0.4.")])
 def test_negative_ibnr_is_flagged_past_a_fiftieth_of_the_ultimate_and_a_small_one_is_legible(incurred, note):
-    triangle = book([[1, 2, 3], [1, 2], [1]], incurred=[[3, 3, 3], [3, 3], [incurred]])
+    triangle = book([[1, 3, 3], [1, 3], [1]], incurred=[[3, 3, 3], [3, 3], [incurred]])
     assert reserves_of(triangle, [LADDER]).note.dropna().tolist() == ([note] if note else [])
 
 
