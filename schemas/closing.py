@@ -4,27 +4,17 @@ from datetime import date
 from math import isclose
 from typing import Annotated, Self
 
-from pydantic import BeforeValidator, Field, field_validator, model_validator
+from pydantic import Field, model_validator
 
 from reserveflow.schemas.settings import Day, Settings
-from reserveflow.schemas.sources import Source
+from reserveflow.schemas.sources import Source, Text
 from reserveflow.schemas.vocabulary import WHOLE_BOOK
-
-
-def _quoted_label(given: object) -> object:
-    # YAML has already turned 007 into 7 and NO into false, so guessing the text could name another segment.
-    if isinstance(given, int | float):
-        raise ValueError('put the segment in quotes, as in "007" or "NO".')
-    return given
-
-
-Label = Annotated[str, BeforeValidator(_quoted_label)]
 
 
 class Rule(Settings):
     """What to book on some segments and ages. Give one of `fit`, `mix` and `order`."""
 
-    segment: Label = "*"
+    segment: Text = "*"
     """A segment's label, or a pattern such as `motor/*`."""
     min_age: int = Field(0, ge=0)
     """The youngest age at the valuation, in months, that the rule covers."""
@@ -59,7 +49,7 @@ class Rule(Settings):
 class Override(Settings):
     """An actuary's own ultimate for one origin of one segment."""
 
-    segment: Label = WHOLE_BOOK
+    segment: Text = WHOLE_BOOK
     """The segment's label. Leave it out for a book with no segments."""
     origin: Annotated[int, Field(ge=1900, le=2200, strict=True)] | Day
     """A year, for annual origins, or any date inside the origin period."""
@@ -127,11 +117,6 @@ class Cashflows(Settings):
     run_off_months: int = Field(12, ge=1, le=600)
     """The months over which a reserve is paid evenly once its pattern has ended."""
 
-    @field_validator("yield_curve", mode="before")
-    @classmethod
-    def _bare_path(cls, given: object) -> object:
-        return {"path": given} if isinstance(given, str) else given
-
     @model_validator(mode="after")
     def _one_way_to_discount(self) -> Self:
         if self.discount_rate is not None and self.yield_curve is not None:
@@ -142,7 +127,7 @@ class Cashflows(Settings):
 class Pair(Settings):
     """The correlation of every segment that one pattern names with every one that another does."""
 
-    between: tuple[Label, Label]
+    between: tuple[Text, Text]
     """Two labels or patterns. The same pattern twice means among those segments."""
     correlation: float = Field(ge=-1, le=1)
     """Their correlation."""

@@ -2,7 +2,7 @@
 
 import hashlib
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any, Literal, Self
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 from pydantic import ConfigDict, Field, field_validator, model_validator
@@ -45,6 +45,14 @@ class CalendarSettings(Settings):
         except (ZoneInfoNotFoundError, ValueError, OSError):
             raise ValueError(f'"{name}" is not a time zone. Use a name such as Europe/London.') from None
         return name
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if self.basis is not Basis.UNDERWRITING and self.policy_months != 12:
+            raise ValueError("`policy_months` is for `basis: underwriting`.")
+        if self.first_origin and self.last_origin and self.last_origin < self.first_origin:
+            raise ValueError("`last_origin` is before `first_origin`, so the window is empty.")
+        return self
 
 
 class MethodEntry(Settings):
@@ -128,6 +136,19 @@ class Config(Settings):
     """Which past valuations `reserveflow backtest` refits."""
     directory: SkipJsonSchema[Path] = Field(Path(), exclude=True)
     """The folder that relative paths start from. The loader sets it."""
+
+    @field_validator("segments", mode="before", json_schema_input_type=str | list[str])
+    @classmethod
+    def _one_or_several(cls, given: object) -> object:
+        return [given] if isinstance(given, str) else given
+
+    @field_validator("segments")
+    @classmethod
+    def _each_once(cls, names: list[str]) -> list[str]:
+        for name in names:
+            if names.count(name) > 1:
+                raise ValueError(f'"{name}" is listed twice.')
+        return names
 
     @field_validator("methods", mode="before")
     @classmethod

@@ -41,6 +41,9 @@ class Claims(Source):
         for key, kind in kinds.items():
             if getattr(self, key) is not None and self.kind != kind:
                 raise ValueError(f"`{key}` is for `kind: {kind}`, and this source's kind is {self.kind}.")
+        for key in ("one_row_per_claim", "blank_is_zero", "reused_claim_ids"):
+            if getattr(self, key) and self.kind == "triangle":
+                raise ValueError(f"`{key}` is for transactions and snapshots, not for a triangle.")
         if self.layout == "wide" and self.kind != "triangle":
             raise ValueError("`layout: wide` is for `kind: triangle`.")
         return self
@@ -51,6 +54,12 @@ class ExposureSource(Source):
 
     to_date: bool = False
     """The open origin's row covers only the time up to the valuation, not its whole period."""
+
+    @model_validator(mode="after")
+    def _row_for_each_origin(self) -> Self:
+        if self.layout == "wide":
+            raise ValueError("`layout: wide` is for a triangle of claims. Give a row for each origin.")
+        return self
 
 
 class Currency(Settings):

@@ -3,7 +3,8 @@
 from collections.abc import Iterable, Iterator, Mapping
 from datetime import date
 from difflib import get_close_matches
-from typing import Annotated, Any, TypeVar
+from types import NoneType
+from typing import Annotated, Any, TypeVar, get_args
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, ValidationError, model_validator
 from pydantic_core import ErrorDetails
@@ -12,6 +13,7 @@ from reserveflow.schemas.errors import ConfigError
 
 # Pydantic names the branch of a union that it tried, as these or as "list[str]"; users never wrote that.
 _BRANCHES = ("bool", "constrained-float", "constrained-int", "float", "int", "str")
+_NUMBERS = (int, float, int | None, float | None)
 
 
 def suggestion(word: str, choices: Iterable[str]) -> str:
@@ -46,12 +48,25 @@ class Settings(BaseModel):
 
     @model_validator(mode="before")
     @classmethod
-    def _refuse_unknown_keys(cls, given: Any) -> Any:
+    def _check_keys(cls, given: Any) -> Any:
         if isinstance(given, Mapping) and cls.model_config.get("extra") == "forbid":
-            known = [field.alias or name for name, field in cls.model_fields.items()]
-            for key in given:
-                if key not in known:
-                    raise ValueError(f'unknown key "{key}". {suggestion(str(key), known)}')
+            fields = {field.alias or name: field for name, field in cls.model_fields.items()}
+            for key, value in given.items():
+                if key not in fields:
+                    offered = [name for name, field in fields.items() if not field.exclude]
+                    raise ValueError(f'unknown key "{key}". {suggestion(str(key), offered)}')
+                # Pydantic would take `off` for 0 and `yes` for 1.
+                if isinstance(value, bool) and fields[key].annotation in _NUMBERS:
+                    unset = "" if fields[key].annotation in (int, float) else ", or null"
+                    raise ValueError(f"`{key}` is not a switch. Give a number{unset}.")
+            # A block whose every line has been commented out is null.
+            return {
+                key: value
+                for key, value in given.items()
+                if value is not None
+                or not isinstance(fields[key].default, BaseModel | list | dict)
+                or NoneType in get_args(fields[key].annotation)
+            }
         return given
 
 
@@ -87,6 +102,8 @@ def _problem(fault: ErrorDetails) -> str:
         return "this key is required."
     if fault["type"] == "value_error":
         return fault["msg"].removeprefix("Value error, ")
+    if fault["type"].startswith("date_"):
+        return f"write a date as year, month and day, such as 2016-01-31, not {fault['input']}."
     if fault["type"] == "model_type":
         return f"Input should be a mapping of keys to values, not {fault['input']!r}."
     return f"{fault['msg']}, not {fault['input']!r}."

@@ -6,13 +6,12 @@ from typing import Annotated, Literal, Self
 
 from pydantic import BeforeValidator, Field, field_validator, model_validator
 
+from reserveflow.schemas.locations import is_s3
 from reserveflow.schemas.settings import Settings
 
 
 def _as_text(given: object) -> object:
-    """YAML makes a number of 2024 and a date of 2024-06-30, where the user meant a name or a value."""
-    if isinstance(given, bool):
-        raise ValueError("YAML reads yes, no, on, off, true and false as switches. Put the word in quotes.")
+    """A name or a code may look like a number or a date."""
     return str(given) if isinstance(given, int | float | date) else given
 
 
@@ -20,11 +19,12 @@ def _as_texts(given: object) -> object:
     return given if isinstance(given, list) else [given]
 
 
-Text = Annotated[str, BeforeValidator(_as_text, json_schema_input_type=str | float)]
+_Written = str | float | bool
+Text = Annotated[str, BeforeValidator(_as_text, json_schema_input_type=_Written)]
 Texts = Annotated[
     list[Text],
     Field(min_length=1),
-    BeforeValidator(_as_texts, json_schema_input_type=str | float | list[str | float]),
+    BeforeValidator(_as_texts, json_schema_input_type=_Written | list[_Written]),
 ]
 
 
@@ -54,7 +54,7 @@ class Query(Settings):
 
 
 class Source(Settings):
-    """A table of the user's: one file, several with the same columns, or a query."""
+    """A table of the user's: one file, several with the same columns, or a query. Text alone is its path."""
 
     path: str | Annotated[list[str], Field(min_length=1)] | None = None
     """A path, a glob or a list of them, relative to the configuration file."""
@@ -87,6 +87,21 @@ class Source(Settings):
     date_order: Literal["dmy", "mdy", "ymd"] | None = None
     """The order of day, month and year, where the file itself cannot settle it."""
 
+    @model_validator(mode="before")
+    @classmethod
+    def _from_path_alone(cls, given: object) -> object:
+        return {"path": given} if isinstance(given, str) else given
+
+    @field_validator("path")
+    @classmethod
+    def _files_or_s3(cls, given: str | list[str] | None) -> str | list[str] | None:
+        for path in [given] if isinstance(given, str) else given or []:
+            if "://" in path and not is_s3(path):
+                raise ValueError(
+                    "give a file or s3://bucket/key. Download it first, or use `sql` for a database."
+                )
+        return given
+
     @field_validator("encoding")
     @classmethod
     def _known_encoding(cls, name: str | None) -> str | None:
@@ -109,6 +124,10 @@ class Source(Settings):
             raise ValueError("give either `path`, for files, or `sql`, for a query.")
         if self.sql and self.date_from_name:
             raise ValueError("a query has no file name: select the date in it, or use `constants`.")
+        if self.layout == "long" and self.measure != "paid":
+            raise ValueError(
+                f"`measure` is for `layout: wide`. Name a column as in `columns: {{{self.measure}: Amount}}`."
+            )
         for name in self.constants.keys() & {*self.columns, self.date_from_name}:
             raise ValueError(f'"{name}" is a constant, so it cannot also come from the file.')
         return self

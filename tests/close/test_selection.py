@@ -92,7 +92,6 @@ def test_a_rule_can_give_its_own_order():
         ({"rules": [{"fit": "ladder", "segment": "home/*"}]}, "matches no segment"),
         ({"rules": [{"mix": {"ladder": 0.5, "prior": 0.2}}]}, "sum to 0.7"),
         ({"rules": [{"fit": "ladder", "order": ["prior"]}]}, "exactly one"),
-        ({"rules": [{"fit": "ladder", "segment": 7}]}, "in quotes"),
         ({"range": "mack_paid"}, "selection.range"),
         ({"overrides": [{"origin": 2012, "ultimate": 1}]}, "reason: this key is required"),
         ({"overrides": [{"origin": 2012, "ultimate": 1, "reason": " "}]}, "reason"),
