@@ -1,15 +1,19 @@
+import bz2
+import gzip
+import lzma
+import tarfile
 import zipfile
-from datetime import UTC, date, datetime
-from decimal import Decimal
+from datetime import date
 
 import openpyxl
-import pyarrow as pa
-import pyarrow.parquet as pq
 import pytest
 from openpyxl.utils.datetime import MAC_EPOCH
 
 from reserveflow.ingest.reader import load
+from reserveflow.ingest.reader.frame import read_frame
+from reserveflow.schemas.columns import Column, Kind
 from reserveflow.schemas.errors import ConfigError, DataError, InputChanged, InputMissing
+from reserveflow.schemas.sources import Source
 
 HEADER = ["claim_id", "accident_date", "paid"]
 TEXT = "accident_date,paid\n" + "".join(f"2024-01-0{day},{day}\n" for day in range(1, 7))
@@ -68,37 +72,52 @@ def test_each_table_in_a_zip_is_read_and_none_is_written_by_its_own_name(read, t
         archive.writestr("../../a.csv", TEXT)
         archive.writestr("b.CSV", "accident_date,paid\n2024-02-01,9\n")
         archive.writestr("__MACOSX/._b.csv", "\0")
-        archive.writestr("README.txt", "About these files")
+        archive.writestr(".checkpoints/b.csv", "accident_date,paid\n2024-02-01,8\n")
+        archive.writestr("~$b.xlsx", "\0")
     table = read(path="all.zip")
     assert [file.location for file in table.loaded.inputs] == ["all.zip/../../a.csv", "all.zip/b.CSV"]
     assert sum(table["paid"]) == 30
     assert sorted(path.name for path in tmp_path.rglob("*")) == ["all.zip", "scratch"]
 
 
+def test_a_file_in_a_zip_is_read_or_pointed_out(read, tmp_path):
+    with zipfile.ZipFile(tmp_path / "all.zip", "w") as archive:
+        archive.writestr("a.csv", TEXT)
+        archive.writestr("b.csv.gz", gzip.compress(b"accident_date,paid\n2024-02-01,9\n"))
+        archive.writestr("c.txt", "accident_date,paid\n2024-03-01,100\n")
+        archive.writestr("_SUCCESS", "")
+    table = read(path="all.zip")
+    assert (sum(table["paid"]), table.rules) == (30, ["file_not_read"])
+    assert "c.txt in it was not read" in table.loaded.notices[0].message
+
+
+@pytest.mark.parametrize(
+    ("content", "remedy"),
+    [
+        (gzip.compress(tarfile.TarInfo("a.csv").tobuf() + TEXT.encode()), "a tar archive"),
+        (bz2.compress(TEXT.encode()), "use gzip or zip"),
+        (lzma.compress(TEXT.encode()), "use gzip or zip"),
+        (b"<html><table><tr><td>paid</td></tr></table></html>", "save it as xlsx"),
+    ],
+    ids=["tar", "bzip2", "xz", "html"],
+)
+def test_another_format_is_named_and_not_taken_for_text(read, content, remedy):
+    with pytest.raises(DataError, match=remedy):
+        read(content)
+
+
+def test_a_doubt_about_a_small_table_is_logged(tmp_path, caplog):
+    (tmp_path / "a.csv").write_text("line,ldf\nMotor,1.5\nMOTOR,1.2\n")
+    read_frame(
+        Source(path="a.csv"), [Column("ldf", Kind.NUMBER)], tmp_path, role="benchmarks", segments=["line"]
+    )
+    assert '"MOTOR" and "Motor"' in caplog.text
+
+
 @pytest.mark.parametrize("start", [b"\x1f\x8b\x08\0", b"PK\x03\x04", b"PAR1", b"\xd0\xcf\x11\xe0"])
 def test_a_damaged_or_unsupported_file_is_refused(read, start):
     with pytest.raises(DataError, match=r"claims.csv: .*(damaged|xlsx)"):
         read(start + b"\0" * 20)
-
-
-@pytest.mark.parametrize("last", [0.1, float("nan")])
-def test_parquet_columns_keep_their_meaning(read, tmp_path, last):
-    columns = {
-        "Claim ID": [7.0, 8.0, None],
-        "accident_date": [datetime(2024, 7, 1, hour, tzinfo=UTC) for hour in (3, 4, 5)],
-        "report_date": [20240701, 20240702, None],
-        "paid": [1.234, 123456789012.34, last],
-        "recovery": pa.array([Decimal("1.234"), None, Decimal(2)]),
-        "line": pa.array(["01", "NA", "01"]).dictionary_encode(),
-    }
-    pq.write_table(pa.table(columns), tmp_path / "claims.parquet")
-    table = read(path="claims.parquet", segments=["line"], timezone="America/New_York", decimal=",")
-    assert (table["claim_id"], table["segment_0"]) == (["7", "8", None], ["01", "NA", "01"])
-    assert table["accident_date"] == ["2024-06-30", "2024-07-01", "2024-07-01"]
-    assert table["report_date"] == ["2024-07-01", "2024-07-02", None]
-    assert [row["paid"] for row in table.rows[:2]] == [Decimal("1.234"), Decimal("123456789012.34")]
-    assert (table["recovery"], table["source_line"]) == ([1.234, None, 2], [1, 2, 3])
-    assert table["unreadable_kind"] == [None, None, None if last == 0.1 else "amount"]
 
 
 def test_a_workbook_is_read_below_its_title_from_the_sheet_that_fits(read, tmp_path):

@@ -10,6 +10,7 @@ import duckdb
 
 from reserveflow.ingest.drafting.names import USUAL_NAMES
 from reserveflow.ingest.reader.cells import as_text, trimmed
+from reserveflow.ingest.reader.database import is_about_contents
 from reserveflow.ingest.reader.dates import Form, readings, without_time
 from reserveflow.ingest.reader.files import damaged
 from reserveflow.ingest.reader.header import Sought
@@ -67,7 +68,9 @@ def sample(connection: duckdb.DuckDBPyConnection, source: Source, directory: Pat
             rows = connection.execute(
                 f"SELECT {texts} FROM {raw.scan} WHERE fault IS NULL LIMIT {_ROWS}"
             ).fetchall()
-        except duckdb.Error:
+        except duckdb.Error as error:
+            if not is_about_contents(error):
+                raise
             if raw.row_by_row is None:
                 raise damaged(raw.place) from None
             return top(raw.row_by_row(), file_names)

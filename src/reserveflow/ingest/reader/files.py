@@ -1,19 +1,15 @@
-"""From a source's paths to local files that hold one table each."""
+"""From a source's paths to local files."""
 
 import glob
-import gzip
 import hashlib
-import zipfile
-import zlib
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
-from pathlib import Path, PurePosixPath
+from pathlib import Path
 from tempfile import TemporaryDirectory
-from typing import IO, TYPE_CHECKING
+from typing import TYPE_CHECKING
 from uuid import uuid4
 
-from reserveflow.ingest.reader import limits
 from reserveflow.schemas.errors import ConfigError, DataError, InputChanged, InputMissing
 from reserveflow.schemas.locations import is_s3
 from reserveflow.schemas.sources import Source
@@ -22,8 +18,9 @@ if TYPE_CHECKING:
     from reserveflow.ingest.reader.objects import RemoteFile
 
 BLOCK = 1 << 20
-DAMAGED_ARCHIVE = (zipfile.BadZipFile, gzip.BadGzipFile, zlib.error, EOFError)
-_TABLE_SUFFIXES = (".csv", ".tsv", ".parquet", ".xlsx")
+NOT_BY_WILDCARD = (".", "~$")
+"""How the names of hidden files start, and those of the locks that Excel keeps beside open workbooks."""
+DELTA_LOG = "_delta_log"
 
 
 @dataclass(frozen=True)
@@ -31,18 +28,6 @@ class LocalFile:
     path: Path
     location: str
     """What the user calls it."""
-
-
-@dataclass(frozen=True)
-class Part:
-    """One table's bytes, out of any archive."""
-
-    path: Path
-    location: str
-    names: tuple[str, ...]
-    """Its own file name, then its archive's."""
-    fingerprinted: Path
-    """The file whose hash stands for it."""
 
 
 def local_files(source: Source, directory: Path, role: str, scratch: Path) -> Iterator[LocalFile]:
@@ -75,13 +60,29 @@ def _matches(pattern: str, directory: Path, role: str) -> list[Path]:
     if exact.is_file():
         return [exact]
     if exact.is_dir():
-        raise ConfigError(f'{role}: "{pattern}" is a folder. Name its files, as in {expanded / "*.csv"}.')
+        raise folder_refusal(role, pattern, (path.name for path in exact.rglob("*")))
     names = glob.glob(str(expanded), root_dir=directory, recursive=True)  # noqa: PTH207
-    # Excel keeps a lock file, ~$name.xlsx, beside an open workbook.
     paths = [directory / name for name in sorted(names) if not Path(name).name.startswith("~$")]
-    if files := [path for path in paths if path.is_file()]:
-        return files
-    raise InputMissing(f'{role}: no file matches "{pattern}" in {directory.resolve()}.')
+    files = [path for path in paths if path.is_file()]
+    if not files:
+        raise InputMissing(f'{role}: no file matches "{pattern}" in {directory.resolve()}.')
+    folders = {folder for path in files if path.suffix == ".parquet" for folder in path.absolute().parents}
+    if any((folder / DELTA_LOG).is_dir() for folder in folders):
+        raise delta_refusal(role, pattern)
+    return files
+
+
+def folder_refusal(role: str, pattern: str, names: Iterable[str]) -> ConfigError:
+    wildcard = "**/*.parquet" if any(name.endswith(".parquet") for name in names) else "*.csv"
+    example = f"{pattern.rstrip('/')}/{wildcard}"
+    return ConfigError(f'{role}: "{pattern}" is a folder. Name its files, as in {example}.')
+
+
+def delta_refusal(role: str, pattern: str) -> ConfigError:
+    return ConfigError(
+        f'{role}: "{pattern}" is in a Delta table, whose files still hold the rows that were changed or '
+        "deleted. Export the table as plain Parquet, or read it with `sql`."
+    )
 
 
 @contextmanager
@@ -122,67 +123,3 @@ def damaged(place: str) -> DataError:
 
 def scratch_file(scratch: Path, suffix: str = "") -> Path:
     return scratch / f"{uuid4().hex}{suffix}"
-
-
-def parts(file: LocalFile, scratch: Path) -> Iterator[Part]:
-    """The file itself, or each table in it if it is an archive."""
-    start = signature(file.path)
-    try:
-        if start.startswith(b"\x1f\x8b"):
-            with gzip.GzipFile(file.path) as stream:
-                copy = _expand(stream, file.location, file.path.stat().st_size, scratch)
-            yield Part(copy, file.location, (file.path.name,), file.path)
-        elif start in (b"PK\x03\x04", b"PK\x05\x06"):
-            yield from _zipped(file, scratch)
-        else:
-            yield Part(file.path, file.location, (file.path.name,), file.path)
-    except DAMAGED_ARCHIVE:
-        raise damaged(file.location) from None
-
-
-def _zipped(file: LocalFile, scratch: Path) -> Iterator[Part]:
-    with zipfile.ZipFile(file.path) as archive:
-        if "[Content_Types].xml" in archive.namelist():
-            yield Part(file.path, file.location, (file.path.name,), file.path)
-            return
-        members = _tables_in(archive, file.location)
-        limits.check_expansion(file.location, file.path.stat().st_size, sum(one.file_size for one in members))
-        for member in members:
-            try:
-                stream = archive.open(member)
-            except RuntimeError:
-                raise DataError(
-                    f"{file.location}: it has a password or an unusual compression. Unzip it first."
-                ) from None
-            with stream:
-                copy = _expand(stream, file.location, member.compress_size, scratch)
-            names = (PurePosixPath(member.filename).name, file.path.name)
-            if len(members) == 1:
-                yield Part(copy, file.location, names, file.path)
-            else:
-                yield Part(copy, f"{file.location}/{member.filename}", names, copy)
-            copy.unlink()
-
-
-def _tables_in(archive: zipfile.ZipFile, location: str) -> list[zipfile.ZipInfo]:
-    if len(archive.infolist()) > limits.ARCHIVE_MEMBERS:
-        raise DataError(f"{location}: it holds more than the limit of {limits.ARCHIVE_MEMBERS:,} files.")
-    if "mimetype" in archive.namelist():
-        raise DataError(f"{location}: OpenDocument files are not read. Save it as xlsx or CSV.")
-    members = [
-        member
-        for member in sorted(archive.infolist(), key=lambda member: member.filename)
-        if not member.is_dir() and not PurePosixPath(member.filename).name.startswith(".")
-    ]
-    if not members:
-        raise DataError(f"{location}: the archive is empty.")
-    return [member for member in members if member.filename.lower().endswith(_TABLE_SUFFIXES)] or members
-
-
-def _expand(stream: IO[bytes] | gzip.GzipFile, location: str, packed: int, scratch: Path) -> Path:
-    copy = scratch_file(scratch)
-    with copy.open("wb") as target:
-        while block := stream.read(BLOCK):
-            limits.check_expansion(location, packed, target.tell() + len(block))
-            target.write(block)
-    return copy

@@ -1,5 +1,6 @@
 """A small table of the user's, such as benchmarks or a yield curve, as a data frame."""
 
+import logging
 from collections.abc import Callable, Sequence
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -11,6 +12,8 @@ from reserveflow.ingest.reader.load import load_table
 from reserveflow.schemas.columns import Column, InputFile, Kind
 from reserveflow.schemas.errors import DataError
 from reserveflow.schemas.sources import Source
+
+logger = logging.getLogger(__name__)
 
 
 def read_frame(
@@ -24,7 +27,7 @@ def read_frame(
 ) -> tuple[pd.DataFrame, tuple[InputFile, ...]]:
     """The source's rows in file order, with amounts as float64 and the segment columns that it has.
 
-    A small table has no quarantine: a value that cannot be read is an error.
+    A small table has no quarantine: a value that cannot be read is an error, and a doubt is logged.
     """
     with TemporaryDirectory(prefix="reserveflow-") as scratch, connect(None, Path(scratch)) as connection:
         loaded = load_table(
@@ -46,6 +49,8 @@ def read_frame(
         ).fetchone()
         if fault:
             raise DataError(f"{loaded.inputs[fault[0]].location}, line {fault[1]:,}: {fault[2]}")
+        for notice in loaded.notices:
+            logger.warning("%s", notice.message)
         selected = [
             f"segment_{index} AS {quoted(name)}"
             for index, name in enumerate(segments)

@@ -13,7 +13,8 @@ from xml.etree.ElementTree import ParseError
 import openpyxl
 
 from reserveflow.ingest.reader import limits
-from reserveflow.ingest.reader.files import BLOCK, DAMAGED_ARCHIVE
+from reserveflow.ingest.reader.archives import DAMAGED_ARCHIVE
+from reserveflow.ingest.reader.files import BLOCK
 from reserveflow.ingest.reader.header import Header, Sought, find_header
 from reserveflow.ingest.reader.raw import RawTable, Record, spelled, spooled
 from reserveflow.ingest.reader.wide import unpivoted
@@ -46,7 +47,7 @@ def open_workbook(path: Path, location: str, source: Source, sought: Sought, scr
             return replace(table, epoch=book.epoch.date())
     except ReserveflowError:
         raise
-    except (*DAMAGED_ARCHIVE, ParseError, KeyError, IndexError, TypeError, ValueError):
+    except (*DAMAGED_ARCHIVE, ParseError, AttributeError, KeyError, IndexError, TypeError, ValueError):
         raise DataError(f"{location}: this is not a readable workbook. Save it again as xlsx.") from None
 
 
@@ -56,6 +57,8 @@ def _inspect(path: Path, location: str) -> bool:
         members = archive.infolist()
         expanded = sum(member.file_size for member in members)
         limits.check_expansion(location, path.stat().st_size, expanded, limits.WORKBOOK_BYTES)
+        if "[Content_Types].xml" not in archive.namelist():
+            raise DataError(f"{location}: a zip inside another archive is not read. Unpack the outer one.")
         if "xl/workbook.bin" in archive.namelist():
             raise DataError(f"{location}: binary workbooks are not read. Save it as xlsx.")
         found = False
