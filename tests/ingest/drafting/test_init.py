@@ -83,6 +83,33 @@ def test_a_wide_incremental_triangle_is_recognised_with_its_age_unit(drafted):
     assert "taken as incremental" in said
 
 
+@pytest.mark.parametrize(
+    ("content", "unit", "valuation"),
+    [
+        ("AY,0,12,24\n2021,1,2,3\n2022,1,2,\n2023,1,,\n", "months", "2023-12-31"),
+        ("AY,1,2,3,4,5,6\n2022,1,2,3,4,5,6\n2023,1,2,,,,\n", "quarters", "2023-06-30"),
+        ("AY,12,24,Total\n2021-07-01,1,2,3\n2022-07-01,1,,1\nTotal,2,2,4\n", None, "2023-06-30"),
+    ],
+)
+def test_a_triangles_shape_gives_its_age_unit_and_valuation(drafted, content, unit, valuation):
+    config, said = drafted({"claim counts.csv": content})
+    assert (config.claims.age_unit, config.claims.measure) == (unit, "reported_count")
+    assert config.calendar.year_end == (6 if "07-01" in content else 12)
+    assert f"--valuation {valuation}" in said
+
+
+def test_a_ledger_with_an_extract_date_and_types_of_row_is_drafted_with_its_doubts(drafted):
+    ledger = (
+        "Loss Date,Trans Date,Extract Date,Type,Amount,Recovery\n"
+        "2023-01-13,2023-02-01,2023-12-31,Payment,5,-1\n"
+        "2023-01-13,9999-12-31,2023-12-31,Reserve change,50,0\n"
+    )
+    config, said = drafted({"ledger.csv": ledger, "curve.csv": "date,term,yield\n2023-12-31,12,0.03\n"})
+    assert config.claims.kind == "transactions"
+    for remark in ('"Type" is Reserve change', "would raise the paid", "Left out: curve.csv", "2023-02-28"):
+        assert remark in said
+
+
 def test_a_long_triangle_may_have_dates_for_its_development(drafted):
     config, _ = drafted({"t.csv": "origin,development,values\n2022,2022,5\n2022,2023,8\n2023,2023,6\n"})
     assert config.claims.columns == {"origin": "origin", "evaluation_date": "development", "paid": "values"}

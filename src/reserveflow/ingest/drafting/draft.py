@@ -18,6 +18,8 @@ from reserveflow.schemas.errors import ConfigError, InputMissing
 from reserveflow.schemas.sources import Source
 from reserveflow.triangles.calendar import last_day, month_of
 
+_UNRECOGNISED = "does not look like claims, premium or exchange rates."
+
 
 @dataclass(frozen=True)
 class Draft:
@@ -46,13 +48,17 @@ def draft(files: Sequence[Path], directory: Path) -> Draft:
             guess = _guess(connection, path, directory, Path(folder))
             same = next((one for one in guesses if guess and _same_source(one, guess)), None)
             if guess is None:
-                left_out.append(f"{path} does not look like claims, premium or exchange rates.")
+                left_out.append(f"{path} {_UNRECOGNISED}")
             elif same:
                 same.paths.append(path)
             elif not guess.is_claims and any(one.kind == guess.kind for one in guesses):
                 left_out.append(f"{path} is a second table of {guess.kind}, with other columns.")
             else:
                 guesses.append(guess)
+        if any(guess.is_claims and not guess.missing for guess in guesses):
+            strays = [guess for guess in guesses if len(guess.missing) > 1]
+            left_out += [f"{path} {_UNRECOGNISED}" for guess in strays for path in guess.paths]
+            guesses = [guess for guess in guesses if len(guess.missing) <= 1]
         claims = [guess for guess in guesses if guess.is_claims]
         if not claims:
             raise ConfigError(
@@ -60,15 +66,7 @@ def draft(files: Sequence[Path], directory: Path) -> Draft:
                 "date and an amount; a triangle has origins and ages. Check the names in the header."
             )
         segments = _shared_segments(claims)
-        sources = [
-            (
-                guess,
-                try_out(
-                    connection, guess, [] if guess.kind == "rates" else segments, directory, Path(folder)
-                ),
-            )
-            for guess in guesses
-        ]
+        sources = [(one, try_out(connection, one, segments, directory, Path(folder))) for one in guesses]
     return Draft(Path(claims[0].paths[0]).name.partition(".")[0][:100] or "book", segments, sources, left_out)
 
 

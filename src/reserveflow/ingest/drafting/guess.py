@@ -1,10 +1,11 @@
 """What kind of table a file is, and which of its columns are ours, from their names and first values."""
 
+import re
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 
 from reserveflow.data_contracts.contract import contract
-from reserveflow.ingest.drafting.names import PATTERNS, SEGMENT, likeness, words_of
+from reserveflow.ingest.drafting.names import PATTERNS, SEGMENT, TITLES, TRANSACTION_DATE, likeness, words_of
 from reserveflow.ingest.drafting.samples import Holds, Sample, SampledColumn
 from reserveflow.ingest.reader.file_names import dates_in_name
 from reserveflow.ingest.reader.header import name_key
@@ -58,7 +59,7 @@ def guess_long(sample: Sample) -> Guess | None:
     has_cells = read & {"age", "evaluation_date"} and read & _MEASURES and not triangle.missing
     if has_cells and "claim_id" not in snapshots.columns and transactions.missing:
         return triangle
-    if not snapshots.missing:
+    if not snapshots.missing and not _is_stamped_ledger(transactions, snapshots):
         return snapshots
     if "transaction_date" in transactions.missing:
         if snapshots.missing == ["evaluation_date"] and len(dates_in_name(sample.file_names, None)) == 1:
@@ -81,9 +82,18 @@ def guess_long(sample: Sample) -> Guess | None:
     return transactions if len(transactions.missing) < 3 or dated > 1 else None
 
 
+def _is_stamped_ledger(transactions: Guess, snapshots: Guess) -> bool:
+    """Whether what looks like an evaluation date is only the day on which movements were extracted."""
+    [stamp, *_] = (
+        one for one in snapshots.sample.columns if one.name == snapshots.columns["evaluation_date"]
+    )
+    dated_by = words_of(transactions.columns.get("transaction_date") or "")
+    return len(stamp.distinct) == 1 and not transactions.missing and bool(TRANSACTION_DATE.match(dated_by))
+
+
 def guess_wide(sample: Sample) -> Guess:
-    words = words_of(sample.place).split()
-    measure = "incurred" if "incurred" in words else "paid"
+    words = words_of(sample.place)
+    measure = next((measure for measure, title in TITLES.items() if re.match(title, words)), "paid")
     guess = Guess("triangle", [sample.path], sample, {}, {"layout": "wide", "measure": measure})
     guess.doubts["measure"] = (
         f"The cells are taken as {measure}. The choices are {', '.join(sorted(_MEASURES))}."
@@ -97,8 +107,8 @@ def _as_kind(kind: str, sample: Sample) -> Guess:
     ranked = {ours: _ranked(ours, holds, sample.columns) for ours, holds in wanted.items()}
     order = list(PATTERNS)
     # The surest matches choose first, so that a vague one cannot take a column from them.
-    matches = sorted((rank, order.index(ours), ours, name) for ours in ranked for rank, name in ranked[ours])
-    for (rank, _), _, ours, name in matches:
+    matches = [(rank, order.index(ours), ours, name) for ours in ranked for rank, name in ranked[ours]]
+    for (rank, _), _, ours, name in sorted(matches, key=lambda match: match[:2]):
         if ours not in guess.columns and name not in guess.columns.values():
             guess.columns[ours] = name
             rivals = [
@@ -131,4 +141,4 @@ def _ranked(ours: str, holds: Holds, columns: Iterable[SampledColumn]) -> list[t
         is_dates = column.holds(Holds.DATES) if ours == "age" else column.is_plainly_dates
         if not (holds is Holds.NUMBERS and is_dates):
             found.append((rank, column.name))
-    return sorted(found)
+    return found

@@ -8,6 +8,7 @@ _NUMBER = r"id|no|nr|num|number|ref|reference|key"
 _MOVEMENT = r"change|chg|movement|mvmt|mvt|delta|adjustment"
 _CASE = r"case|reserves?|outstanding|os|ocr|estimate"
 _COUNT = r"counts?|claims|number|nb"
+_TRANSACTION = r"transaction|trans|txn|trx|tran|movement"
 _PERIOD = r"year|yr|quarter|qtr|month|period"
 
 
@@ -26,7 +27,7 @@ PATTERNS = {
     "report_date": [_all_of("report|reported|notification|notified|notice|rpt|rep|advised")],
     "evaluation_date": [_all_of("evaluation|eval|valuation|valued|val|snapshot|asof|as of|as at|extract")],
     "transaction_date": [
-        _all_of("transaction|trans|txn|trx|tran|movement"),
+        _all_of(_TRANSACTION),
         _all_of(f"{_PAID}|booking|booked|posting|posted|accounting|processed|entry|gl"),
         r"date$",
     ],
@@ -65,6 +66,15 @@ PATTERNS = {
     "rate": [_all_of("rate|fx")],
     "date": [_all_of("date|month|period")],
 }
+TITLES = {
+    "closed_count": _all_of("closed|settled", "counts?|numbers?"),
+    "reported_count": _all_of("counts?|numbers"),
+    "incurred": _all_of("incurred"),
+}
+"""What the name of a file or sheet says that a wide triangle holds."""
+TRANSACTION_DATE = re.compile(_all_of(_TRANSACTION, but="first|last|latest"))
+NOT_A_PAYMENT = re.compile(_all_of("reserves?|estimate|outstanding|recovery|recoveries|salvage|subrogation"))
+"""A type of transaction whose amount is not paid."""
 SEGMENT = re.compile(
     r"(line|lob|line of business|class|class of business|reserving class"
     r"|segment|product|portfolio|company|entity)$"

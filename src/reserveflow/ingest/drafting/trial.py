@@ -4,17 +4,22 @@ from dataclasses import dataclass
 from datetime import date
 from itertools import pairwise
 from pathlib import Path
+from statistics import mode
 
 from duckdb import DuckDBPyConnection
 
 from reserveflow.data_contracts.contract import contract
 from reserveflow.ingest.drafting.guess import Guess
+from reserveflow.ingest.drafting.names import NOT_A_PAYMENT, words_of
 from reserveflow.ingest.reader.load import load_table
 from reserveflow.schemas.errors import ReserveflowError
 from reserveflow.schemas.sources import Source
 from reserveflow.schemas.vocabulary import Grain
+from reserveflow.triangles.calendar import last_day, month_of
 
 _ROWS = "(FROM trial WHERE set_aside IS NULL AND unreadable IS NULL)"
+_PLAUSIBLE = "BETWEEN 1900 AND 2200"
+_UNITS = {1: "months", 3: "quarters", 6: "halves", 12: "years"}
 _GRAINS = {grain.months: grain for grain in Grain}
 
 
@@ -36,6 +41,11 @@ def try_out(
     if guess.kind == "triangle":
         guess.settings["cumulative"] = True
         guess.doubts["cumulative"] = "The cells are taken as cumulative."
+        if len(guess.paths) > 1:
+            guess.doubts["several_files"] = (
+                "The cells of these files are added together. If each file is a segment or a measure, "
+                "make it a source of its own, with `constants` or `measure`."
+            )
     if guess.missing:
         return Trial()
     settings = {key: value for key, value in guess.settings.items() if key in Source.model_fields}
@@ -49,7 +59,7 @@ def try_out(
             directory,
             role=guess.kind,
             scratch=scratch,
-            segments=segments,
+            segments=() if guess.kind == "rates" else segments,
             segments_required=False,
         )
     except ReserveflowError as error:
@@ -91,11 +101,14 @@ def _transactions(connection: DuckDBPyConnection, guess: Guess, found: set[str],
             f'"{guess.columns["case_balance"]}" is taken as the reserve after each row. '
             "If it is the movement, call it case_change."
         )
+    _transaction_types(guess)
+    _recoveries(connection, guess, found)
     _blanks(connection, guess)
     _reused_ids(connection, guess, found)
-    [(oldest, first, latest)] = connection.execute(
-        f"SELECT min(accident_date), min(transaction_date), max(transaction_date) FROM {_ROWS}"
-    ).fetchall()
+    [(oldest, first, latest)] = connection.execute(f"""
+        SELECT min(accident_date), min(transaction_date), max(transaction_date) FROM {_ROWS}
+        WHERE year(transaction_date) {_PLAUSIBLE}
+    """).fetchall()
     starts_late = oldest and first and (first - oldest).days > 730
     return Trial(rows, latest, history_from=first.replace(day=1) if starts_late else None)
 
@@ -107,11 +120,34 @@ def _snapshots(connection: DuckDBPyConnection, guess: Guess, found: set[str], ro
         guess.columns["incurred"] = name = guess.columns.pop("case_balance")
         guess.doubts.pop("case_balance", None)
         guess.doubts["incurred"] = f'"{name}" is hardly ever below the paid, so it is taken as incurred.'
+    _recoveries(connection, guess, found)
     _blanks(connection, guess)
     _reused_ids(connection, guess, found)
     _vanished_claims(connection, guess, found)
     latest, year_end = _evaluations(connection)
     return Trial(rows, latest, year_end=year_end)
+
+
+def _transaction_types(guess: Guess) -> None:
+    """Many ledgers keep payments, reserves and recoveries in one column of amounts."""
+    if guess.columns.keys() & {"case_change", "case_balance"}:
+        return
+    for column in guess.unread:
+        others = [value for value in column.distinct if NOT_A_PAYMENT.match(words_of(value))]
+        if others and len(column.distinct) <= 30:
+            guess.doubts["paid"] = (
+                f'Every "{guess.columns["paid"]}" is taken as paid, even where "{column.name}" is '
+                f"{others[0]}. Keep the payments with `where`, and read each other type as its own source."
+            )
+            return
+
+
+def _recoveries(connection: DuckDBPyConnection, guess: Guess, found: set[str]) -> None:
+    if "recovery" in found and _holds(connection, "sum(recovery) < 0"):
+        guess.doubts["recovery"] = (
+            f'"{guess.columns["recovery"]}" is negative in all, so deducting it would raise the paid. '
+            "If money that comes back is written with a minus, reverse the signs in the export."
+        )
 
 
 def _blanks(connection: DuckDBPyConnection, guess: Guess) -> None:
@@ -159,7 +195,7 @@ def _evaluations(connection: DuckDBPyConnection) -> tuple[date | None, int | Non
     """The latest evaluation, and the year end where all evaluations fall in one month of the year."""
     days = connection.execute(f"""
         SELECT DISTINCT last_day(evaluation_date + to_months(greatest(evaluation_date_months - 1, 0)))
-        FROM {_ROWS} WHERE evaluation_date IS NOT NULL
+        FROM {_ROWS} WHERE year(evaluation_date) {_PLAUSIBLE}
     """).fetchall()
     months = {day.month for (day,) in days}
     year_end = months.pop() if len(days) > 1 and len(months) == 1 else None
@@ -193,9 +229,32 @@ def _triangle(connection: DuckDBPyConnection, guess: Guess, found: set[str], row
     if across == "evaluation_date":
         latest, year_end = _evaluations(connection)
         return Trial(rows, latest, grain, year_end)
-    if grain and _holds(
-        connection, "min(age) = 0 OR (min(age) = 1 AND max(age) <= count(DISTINCT origin) + 5)"
-    ):
-        guess.settings["age_unit"] = unit = "halves" if grain is Grain.HALF else f"{grain}s"
-        guess.doubts["age_unit"] = f"The ages count up in ones, and are taken as {unit}."
-    return Trial(rows, grain=grain)
+    if grain is None:
+        return Trial(rows)
+    ends = {(day.month - 1 or 12) if day.day == 1 else None for day, _ in origins}
+    year_end = ends.pop() if grain is Grain.YEAR and len(ends) == 1 else None
+    return Trial(rows, _ages(connection, guess, grain), grain, year_end)
+
+
+def _ages(connection: DuckDBPyConnection, guess: Guess, grain: Grain) -> date | None:
+    """Settle the ages' unit by how many more each origin has than the next. Gives the latest evaluation."""
+    given = f"FROM {_ROWS} WHERE age BETWEEN 0 AND 3600 AND year(origin) {_PLAUSIBLE}"
+    ages = [age for (age,) in connection.execute(f"SELECT DISTINCT age {given} ORDER BY 1").fetchall()]
+    reached = connection.execute(f"SELECT origin, max(age) {given} GROUP BY 1 ORDER BY 1").fetchall()
+    if len(ages) < 2:
+        return None
+    gains = [older - age for (_, older), (_, age) in pairwise(reached) if older > age]
+    unit = 1
+    if ages[0] <= 1 and ages[1] - ages[0] == 1:
+        unit = int(grain.months // mode(gains or [1]))
+        unit = unit if unit in _UNITS else grain.months
+    if unit > 1 or ages[0] == 0:
+        guess.settings["age_unit"] = _UNITS[unit]
+        guess.doubts["age_unit"] = (
+            f"The ages run {ages[0]:g}, {ages[1]:g}... and are taken as {_UNITS[unit]}."
+        )
+    # A square has no diagonal to show its valuation.
+    if not gains:
+        return None
+    youngest, age = reached[-1]
+    return last_day(month_of(youngest) + int((age + (ages[1] if ages[0] == 0 else 0)) * unit) - 1)

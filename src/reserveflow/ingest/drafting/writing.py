@@ -84,7 +84,7 @@ def _calendar_doubts(draft: Draft) -> dict[str, str]:
     doubts = {}
     for _, trial in draft.claims:
         if trial.year_end not in (None, 12):
-            doubts["year_end"] = "Every evaluation falls in one month, which is taken as the year end."
+            doubts["year_end"] = "The dates suggest a fiscal year that does not end in December."
         if trial.history_from:
             doubts["history_from"] = (
                 "Accidents begin years before the first transaction. If earlier payments are not in the "

@@ -61,7 +61,7 @@ def find_header(records: Sequence[Record], sought: Sought) -> Header | None:
             complete = matches > 0 and required <= keys
         words = sum(key[:1].isalpha() for key in keys)
         header = Header(position, names, complete, (matches, words))
-        if complete and required and matches > 1:
+        if complete and (required or sought.wide) and matches > 1:
             return header
         if best is None or header.rank > best.rank:
             best = header
