@@ -8,6 +8,7 @@ from pydantic import BeforeValidator, Field, field_validator, model_validator
 
 from reserveflow.schemas.locations import is_s3
 from reserveflow.schemas.settings import Settings
+from reserveflow.schemas.vocabulary import Layout
 
 
 def _as_text(given: object) -> object:
@@ -70,7 +71,7 @@ class Source(Settings):
     """Keep only the rows in which each of these columns has the value, or one of the values, given."""
     where_not: dict[str, Texts] = {}
     """Leave out the rows in which any of these columns has the value, or one of the values, given."""
-    layout: Literal["long", "wide"] = "long"
+    layout: Layout = "long"
     """`wide` is a triangle with a row for each origin and ages or evaluation dates across the top."""
     measure: str = "paid"
     """What the cells of a wide triangle hold."""

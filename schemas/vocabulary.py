@@ -1,9 +1,13 @@
 """The closed sets of words that the configuration, the library and the tables share."""
 
 from enum import StrEnum
+from typing import Literal
 
 WHOLE_BOOK = "all"
 """The segment label of a book that has no segment columns."""
+
+Layout = Literal["long", "wide"]
+"""A row for each cell of a triangle, or a row for each origin."""
 
 
 class Grain(StrEnum):

@@ -6,6 +6,7 @@ from itertools import chain, count
 from os import PathLike, fspath
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 
 from reserveflow.batch import Batch, Request
@@ -18,6 +19,7 @@ from reserveflow.schemas.config import MethodEntry, Simulation
 from reserveflow.schemas.errors import ConfigError
 from reserveflow.schemas.settings import validated
 from reserveflow.schemas.vocabulary import Measure
+from reserveflow.triangles.frame_columns import flat, with_our_names
 from reserveflow.triangles.triangle import Triangle
 
 _DEFAULTS = Simulation()
@@ -40,12 +42,12 @@ def fit(
     names a file, a DataFrame can. `peers` are the book's other segments, for methods that read them.
     Data that do not suit the method give a Fit whose status is `declined`, with the reason.
     """
-    request = _request([triangle], method, measure, name, draws, seed, peers, options)
+    request = _request([_as_triangle(triangle)], method, measure, name, draws, seed, peers, options)
     return request.fit(triangle)
 
 
 def fit_many(
-    triangles: Iterable[Triangle],
+    triangles: Iterable[Triangle] | Mapping[str, Triangle],
     method: str,
     *,
     measure: Measure | str | None = None,
@@ -56,10 +58,13 @@ def fit_many(
 ) -> Batch:
     """Fit `method` to each segment, with the figures that `fit` gives for each alone.
 
-    The triangles need distinct `segment` labels, and are each other's peers. `chain_ladder` and `mack`,
-    without a tail or typed-in factors, work out `totals` and `estimates` for all of one shape at once.
+    The triangles need distinct `segment` labels, or a mapping whose keys label them, and are each
+    other's peers. `chain_ladder` and `mack`, without a tail or typed-in factors, work out `totals` and
+    `estimates` for all of one shape at once.
     """
-    triangles = list(triangles)
+    if isinstance(triangles, Mapping):
+        triangles = [_as_triangle(triangle).labelled(label) for label, triangle in triangles.items()]
+    triangles = [triangles] if isinstance(triangles, Triangle) else list(map(_as_triangle, triangles))
     if not triangles:
         raise ConfigError("fit_many: give at least one triangle.")
     request = _request(triangles, method, measure, name, draws, seed, triangles, options)
@@ -79,12 +84,7 @@ def _request(
     peers: Iterable[Triangle],
     options: Mapping[str, object],
 ) -> Request:
-    for triangle in triangles:
-        if not isinstance(triangle, Triangle):
-            raise ConfigError(
-                f"fit: give a Triangle, not a {type(triangle).__name__}. See Triangle.from_frame."
-            )
-    measure = measure or _default_measure(triangles[0], method)
+    measure = measure or _default_measure(triangles, method)
     own_names = {name} if name else {method, *(f"{method}_{each}" for each in Measure)}
     given: dict[str, Fit] = {}
     settings = {key: _as_setting(value, given, own_names) for key, value in options.items()}
@@ -96,14 +96,25 @@ def _request(
             key: _table(option, request, options.get(option), triangles[0])
             for key, (option, request) in plan.table_requests.items()
         },
-        {peer.segment: peer for peer in peers},
+        {peer.segment: peer for peer in map(_as_triangle, peers)},
     )
     return Request(plan, surroundings, given)
 
 
-def _default_measure(triangle: Triangle, method: str) -> Measure | None:
-    """The triangle's own where the method takes it; otherwise the plan chooses."""
-    return triangle.measure if triangle.measure in find_method(method).measures else None
+def _as_triangle(given: object) -> Triangle:
+    if not isinstance(given, Triangle):
+        raise ConfigError(f"fit: give a Triangle, not a {type(given).__name__}. See Triangle.from_frame.")
+    return given
+
+
+def _default_measure(triangles: Sequence[Triangle], method: str) -> Measure | None:
+    """The triangles' own where the method takes it; otherwise the plan chooses."""
+    taken = find_method(str(method)).measures
+    own = {triangle.measure if triangle.measure in taken else None for triangle in triangles}
+    if len(own) > 1:
+        measures = " and ".join(sorted({triangle.measure for triangle in triangles}))
+        raise ConfigError(f"fit_many: the triangles are of {measures}. Choose one with `measure`.")
+    return own.pop()
 
 
 def _as_setting(value: object, given: dict[str, Fit], taken: Collection[str]) -> object:
@@ -113,9 +124,11 @@ def _as_setting(value: object, given: dict[str, Fit], taken: Collection[str]) ->
         name = next(name for name in names if name not in taken and given.get(name, value) is value)
         given[name] = value
         return name
+    if isinstance(value, np.generic | np.ndarray):
+        return value.tolist()
     if isinstance(value, list | tuple):
         return [_as_setting(item, given, taken) for item in value]
-    if isinstance(value, Mapping):
+    if isinstance(value, Mapping | pd.Series):
         return {
             _as_setting(key, given, taken): _as_setting(item, given, taken) for key, item in value.items()
         }
@@ -125,12 +138,13 @@ def _as_setting(value: object, given: dict[str, Fit], taken: Collection[str]) ->
 
 
 def _table(option: str, request: TableRequest, frame: object, triangle: Triangle) -> pd.DataFrame:
+    segments = list(triangle.segment_values)
     if not isinstance(frame, pd.DataFrame):
         from reserveflow.ingest.reader.frame import read_frame
 
-        segments = list(triangle.segment_values)
         return read_frame(request.source, request.columns, Path.cwd(), role=option, segments=segments)[0]
+    table = with_our_names(flat(frame, option), [*(one.name for one in request.columns), *segments], {})
     for column in request.columns:
-        if column.required and column.name not in frame:
+        if column.required and column.name not in table:
             raise ConfigError(f'{option}: the frame needs a column "{column.name}".')
-    return frame
+    return table

@@ -103,3 +103,73 @@ def test_a_trapezoid_of_halves_sums_into_years():
 def test_ages_at_which_no_increment_is_given_have_their_columns():
     increments = [(2021, 12, 1), (2023, 12, 3)]
     np.testing.assert_array_equal(values(increments, False), [[1, 1, 1], [0, 0, NAN], [3, NAN, NAN]])
+
+
+@pytest.mark.parametrize(
+    ("reshaped", "arguments"),
+    [
+        (lambda cells: cells.set_index(["origin", "age"])["paid"], {}),
+        (
+            lambda cells: cells.rename(columns=str.upper).astype(str),
+            {"valuation": np.datetime64("2023-12-31")},
+        ),
+        (lambda cells: cells.assign(evaluation_date=cells.origin + cells.age // 12 - 1, age=40), {}),
+        (lambda cells: cells.pivot(index="origin", columns="age", values="paid"), {"layout": "wide"}),
+        (
+            lambda _: pd.DataFrame(
+                {"AY": [2021, 2022, 2023], 2021: [10, "", ""], 2022: [15, 20, ""], 2023: [16, 31, 30]}
+            ),
+            {"layout": "wide", "columns": {"origin": "AY"}},
+        ),
+    ],
+    ids=["indexed", "text", "dated", "wide", "wide by year"],
+)
+def test_the_shapes_that_pandas_gives_make_the_same_triangle(reshaped, arguments):
+    triangle = Triangle.from_frame(reshaped(frame(ROWS)), cumulative=True, **arguments)
+    np.testing.assert_array_equal(triangle.values, [[10, 15, 16], [20, 31, NAN], [30, NAN, NAN]])
+    assert (triangle.origins[0], triangle.valuation) == (date(2021, 1, 1), date(2023, 12, 31))
+
+
+@pytest.mark.parametrize("cumulative", [True, False])
+def test_the_published_table_reads_back_with_every_measure(cumulative):
+    triangle = Triangle.from_frame(frame(ROWS).assign(incurred=40), cumulative=True)
+    again = Triangle.from_frame(triangle.to_frame(), cumulative=cumulative)
+    np.testing.assert_equal(dict(again.cells), dict(triangle.cells))
+    with pytest.raises(DataError, match="one segment and one valuation date"):
+        Triangle.from_frame(pd.concat([triangle.to_frame()] * 2), cumulative=cumulative)
+
+
+@pytest.mark.parametrize("cumulative", [True, False])
+def test_a_future_filled_with_zeros_is_not_taken_as_known(cumulative):
+    square = frame(ROWS).pivot(index="origin", columns="age", values="paid").fillna(0)
+    with pytest.raises(DataError, match=r"all after 2023-12-31 are zero\. Give `valuation`"):
+        Triangle.from_frame(square, cumulative=cumulative, layout="wide")
+    valued = Triangle.from_frame(square, cumulative=cumulative, layout="wide", valuation="2023-12-31")
+    np.testing.assert_array_equal(valued.values, values(ROWS, cumulative))
+
+
+def test_premium_repeated_beside_each_cell_is_not_summed():
+    cells = frame(ROWS).rename(columns={"origin": "AY"}).assign(EP=100)
+    arguments = {"cumulative": True, "columns": {"origin": "AY", "premium": "EP"}}
+    with pytest.raises(DataError, match="origin 2021 more than once"):
+        Triangle.from_frame(cells, exposure=cells, **arguments)
+    triangle = Triangle.from_frame(cells, exposure=cells.groupby("AY")["EP"].first(), **arguments)
+    assert triangle.premium.tolist() == [100, 100, 100]
+
+
+@pytest.mark.parametrize(
+    ("changed", "arguments", "problem"),
+    [
+        ({}, {"cumulative": "false"}, "cumulative: Input should be a valid boolean"),
+        ({"paid": pd.Timestamp("2024-01-01")}, {}, "not numbers"),
+        ({"origin": pd.PeriodIndex([str(row[0]) for row in ROWS], freq="Y-JUN")}, {}, "`year_end`"),
+        ({"origin": [date(row[0], 1, 1) for row in ROWS]}, {"grain": "quarter"}, "12 months apart"),
+    ],
+)
+def test_a_frame_that_would_be_misread_is_refused(changed, arguments, problem):
+    with pytest.raises((ConfigError, DataError), match=problem):
+        Triangle.from_frame(frame(ROWS).assign(**changed), **{"cumulative": True, **arguments})
+
+
+def test_a_triangle_in_millions_shows_its_decimals():
+    assert "0.15" in repr(Triangle.from_frame(frame(ROWS).eval("paid = paid / 100"), cumulative=True))

@@ -28,7 +28,7 @@ def month_end(day: date | str, role: str = "valuation date") -> date:
     """`day` as a date, refused unless it is the last of its month."""
     try:
         parsed = date.fromisoformat(day) if isinstance(day, str) else date(day.year, day.month, day.day)
-    except ValueError:
+    except (ValueError, AttributeError, TypeError):
         raise ConfigError(f'The {role} "{day}" is not a date. Write it like 2024-12-31.') from None
     if not 1900 <= parsed.year <= 2200:
         raise ConfigError(f"The {role} {parsed} is not between the years 1900 and 2200.")
@@ -78,8 +78,8 @@ class Calendar:
         spacing = int(np.gcd.reduce(gaps, initial=12))
         if len(gaps) > 1 and spacing > self.step and spacing % self.step == 0 and spacing in (3, 6, 12):
             raise DataError(
-                f"The {what} has origins {spacing} months apart, and `calendar.origin` is {self.grain}. "
-                f"Give it by {self.grain}, or make the origins longer."
+                f"The {what} has origins {spacing} months apart, and the grain (`calendar.origin`) is "
+                f"{self.grain}. Give it by {self.grain}, or make the origins longer."
             )
         periods = (distinct - self.year_end) // self.step
         return int(np.gcd.reduce(gaps[np.diff(periods) == 0], initial=self.step))

@@ -13,6 +13,8 @@ from reserveflow.triangles.calendar import Calendar, first_day, last_day, month_
 from reserveflow.triangles.triangle import Triangle
 
 MOST_AGES = 1200
+OLDEST_HEADING_AGE = 1_799
+"""A larger number at the head of a wide triangle's column is a year."""
 
 
 @dataclass(frozen=True)
@@ -75,12 +77,11 @@ def triangle_from_cells(cells: LongCells, cumulative: bool, valuation: date, cal
         given = ~np.isnan(values)
         if not given.any():
             continue
+        grid = np.zeros(shape)
         if cumulative:
-            grid = np.zeros(shape)
             grid[rows] = np.nan
             grid[rows[on_grid], columns[on_grid]] = values[on_grid]
         else:
-            grid = np.zeros(shape)
             order = np.flatnonzero(given)[np.argsort(row_ages[given], kind="stable")]
             np.add.at(grid, (rows[order], columns[order]), values[order])
             grid = grid.cumsum(axis=1)

@@ -1,123 +1,161 @@
 """Building a Triangle from pandas frames, for the Python API."""
 
-import re
 from collections.abc import Mapping
 from datetime import date
 
 import numpy as np
 import pandas as pd
+from pydantic import StrictBool
 
 from reserveflow.schemas.config import CalendarSettings
 from reserveflow.schemas.errors import ConfigError, DataError
-from reserveflow.schemas.settings import suggestion, validated
-from reserveflow.schemas.vocabulary import Grain, Measure
-from reserveflow.triangles.arrays import Floats, Ints
-from reserveflow.triangles.calendar import Calendar, first_day, last_day, month_end, month_of
-from reserveflow.triangles.cells import LongCells, ages_count_periods, triangle_from_cells
+from reserveflow.schemas.settings import Settings, suggestion, validated
+from reserveflow.schemas.vocabulary import Grain, Layout, Measure
+from reserveflow.triangles.arrays import Ints
+from reserveflow.triangles.calendar import Calendar, last_day, month_end
+from reserveflow.triangles.cells import OLDEST_HEADING_AGE, LongCells, ages_count_periods, triangle_from_cells
 from reserveflow.triangles.exposure import with_exposure
+from reserveflow.triangles.frame_columns import flat, month_range, numbers, origin_months, with_our_names
 from reserveflow.triangles.triangle import EXPOSURE_COLUMNS, Triangle
 
+_AXES = ("origin", "age", "evaluation_date")
+_MEASURES = tuple(measure.value for measure in Measure)
 
-def calendar_from_arguments(grain: str, basis: str, year_end: int, policy_months: int) -> Calendar:
-    given = {"origin": grain, "basis": basis, "year_end": year_end, "policy_months": policy_months}
-    return Calendar.from_settings(validated(CalendarSettings, given, "Triangle.from_frame"))
+
+class Reading(Settings):
+    """The arguments of `Triangle.from_frame` that say how its frames are read."""
+
+    cumulative: StrictBool
+    measure: Measure | None
+    columns: dict[str, object]
+    layout: Layout
+    grain: Grain
 
 
 def triangle_from_frame(
-    frame: pd.DataFrame,
-    cumulative: bool,
-    columns: Mapping[str, str],
-    exposure: pd.DataFrame | None,
-    valuation: date | str | None,
-    calendar: Calendar,
+    frame: object,
+    exposure: object,
+    valuation: date | np.datetime64 | str | None,
+    reading: Mapping[str, object],
+    calendar_settings: Mapping[str, object],
 ) -> Triangle:
-    frame = _with_our_names(frame, columns)
-    measures = [measure for measure in Measure if measure.value in frame]
+    given = validated(Reading, reading, "Triangle.from_frame")
+    settings = validated(
+        CalendarSettings, {**calendar_settings, "origin": given.grain}, "Triangle.from_frame"
+    )
+    calendar = Calendar.from_settings(settings)
+    rows = _unpivoted(frame, given) if given.layout == "wide" else flat(frame, "The triangle")
+    premium = None if exposure is None else flat(exposure, "The exposure")
+    _check_columns(given, [*rows.columns, *(() if premium is None else premium.columns)])
+    cells = _cells(rows, given, calendar)
+    if valuation is None:
+        valuation = _last_evaluation(cells)
+    elif isinstance(valuation, np.datetime64):
+        valuation = pd.Timestamp(valuation)
+    triangle = triangle_from_cells(cells, given.cumulative, month_end(valuation), calendar)
+    if premium is not None:
+        triangle = _exposed(triangle, with_our_names(premium, ("origin", *EXPOSURE_COLUMNS), given.columns))
+    return triangle.of(given.measure or triangle.measure)
+
+
+def _check_columns(given: Reading, names: list[object]) -> None:
+    known = (*_AXES, *_MEASURES, *EXPOSURE_COLUMNS)
+    for ours, theirs in given.columns.items():
+        if ours not in known:
+            is_reversed = ours in names and theirs in known
+            hint = "Ours goes on the left." if is_reversed else suggestion(ours, known)
+            raise ConfigError(f'columns: "{ours}" is not one of our names. {hint}')
+        if theirs not in names:
+            raise ConfigError(f'There is no column "{theirs}". {suggestion(str(theirs), map(str, names))}')
+
+
+def _unpivoted(wide: object, given: Reading) -> pd.DataFrame:
+    """A row for each cell. The origins are the index or a column, and ages or dates head the rest."""
+    if not isinstance(wide, pd.DataFrame) or wide.index.nlevels > 1:
+        raise ConfigError("A wide triangle must be a pandas DataFrame with one row for each origin.")
+    label = given.columns.get("origin", "origin")
+    frame = wide.set_index(label) if label in wide.columns else wide
+    ages = pd.to_numeric(pd.Series(frame.columns.map(str)), errors="coerce")
+    return pd.DataFrame(
+        {
+            label: frame.index.repeat(frame.shape[1]),
+            "age" if (ages <= OLDEST_HEADING_AGE).any() else "evaluation_date": list(frame.columns)
+            * len(frame),
+            (given.measure or Measure.PAID).value: frame.to_numpy().ravel(),
+        }
+    )
+
+
+def _cells(rows: pd.DataFrame, given: Reading, calendar: Calendar) -> LongCells:
+    if rows.empty:
+        raise DataError("The frame has no rows.")
+    frame = with_our_names(rows, (*_AXES, *_MEASURES), given.columns)
+    amount = "cumulative" if given.cumulative else "incremental"
+    if set(frame.columns).isdisjoint(_MEASURES) and {"measure", amount} <= set(rows.columns):
+        frame = _by_measure(frame, rows["measure"], rows[amount])
+    measures = {measure: numbers(frame, measure.value) for measure in Measure if measure.value in frame}
     if not measures:
         raise ConfigError(
-            f"The frame has none of the measures {', '.join(Measure)}. "
-            'Name yours with columns={"paid": "<its column>"}.'
+            f"The frame has none of the measures {', '.join(Measure)}. Name yours with "
+            'columns={"paid": "<its column>"}, or pass layout="wide" if the ages run across the top.'
         )
-    if frame.empty:
-        raise DataError("The frame has no rows.")
-    origins = np.array([calendar.origin_of(month) for month in _months(frame, "origin", calendar).tolist()])
-    evaluations = _evaluations(frame, origins, calendar)
-    cells = LongCells(origins, evaluations, {measure: _numbers(frame, measure.value) for measure in measures})
-    if valuation is None:
-        valuation = last_day(cells.last_evaluation())
-    triangle = triangle_from_cells(cells, cumulative, month_end(valuation), calendar)
-    if exposure is None:
-        return triangle
-    given = {name: _numbers(exposure, name) for name in EXPOSURE_COLUMNS if name in exposure}
-    if not given:
-        raise ConfigError(f"The exposure frame has none of the columns {', '.join(EXPOSURE_COLUMNS)}.")
-    return with_exposure(triangle, _months(exposure, "origin", calendar), given)
+    starts = origin_months(frame, calendar)
+    calendar.span_of(starts, "frame")  # refuses origins that are longer than the grain
+    origins = np.array([calendar.origin_of(month) for month in starts.tolist()])
+    return LongCells(origins, _evaluations(frame, origins, calendar), measures)
 
 
-def _with_our_names(frame: pd.DataFrame, columns: Mapping[str, str]) -> pd.DataFrame:
-    known = ["origin", "age", "evaluation_date", *Measure]
-    for ours, theirs in columns.items():
-        if ours not in known:
-            raise ConfigError(f'columns: "{ours}" is not one of our names. {suggestion(ours, known)}')
-        if theirs not in frame:
-            raise ConfigError(f'The frame has no "{theirs}". {suggestion(theirs, map(str, frame.columns))}')
-    taken = [theirs for theirs in columns.values() if theirs not in columns]
-    return frame.assign(**{ours: frame[theirs] for ours, theirs in columns.items()}).drop(columns=taken)
+def _by_measure(axes: pd.DataFrame, measures: pd.Series, amounts: pd.Series) -> pd.DataFrame:
+    """A column for each measure, from rows like those of the published `triangles` table."""
+    keys = list(axes.columns)
+    rows = axes.reset_index(drop=True).assign(measure=measures.to_numpy(), amount=amounts.to_numpy())
+    if rows.duplicated([*keys, "measure"]).any():
+        raise DataError(
+            "A cell is given more than once. Keep the rows of one segment and one valuation date."
+        )
+    return rows.pivot(index=keys, columns="measure", values="amount").reset_index()
 
 
 def _evaluations(frame: pd.DataFrame, origins: Ints, calendar: Calendar) -> Ints:
+    if "evaluation_date" in frame:
+        return month_range(frame, "evaluation_date", calendar)[1]
     if "age" not in frame:
-        if "evaluation_date" not in frame:
-            raise ConfigError('The frame needs an "age" column, in months, or an "evaluation_date".')
-        return _months(frame, "evaluation_date", calendar, period_end=True)
-    ages = _numbers(frame, "age")
-    if not np.all((ages >= 1) & (ages <= 3600) & (ages == ages.round())):
-        raise DataError('Every "age" must be a whole number of months, from 1 to 3,600.')
-    evaluations: Ints = origins + ages.astype(np.int64) - 1
+        raise ConfigError('The frame needs an "age" column, in months, or an "evaluation_date".')
+    ages = numbers(frame, "age")
+    for age in ages[~((ages >= 1) & (ages <= 3600) & (ages == ages.round()))]:
+        raise DataError(
+            f'"age" is {age:g}. Give whole months from the start of the origin, such as 12, 24, 36.'
+        )
     if ages_count_periods(ages, origins, calendar.step):
         raise DataError(
             f"Ages run 1, 2, 3... but are read as months. If they count periods, multiply them by "
             f"{calendar.step}."
         )
-    return evaluations
+    return origins + ages.astype(np.int64) - 1
 
 
-def _numbers(frame: pd.DataFrame, name: str) -> Floats:
-    numbers = pd.to_numeric(frame[name], errors="coerce").to_numpy(dtype=float, na_value=np.nan)
-    unreadable = ~np.isfinite(numbers) & frame[name].notna().to_numpy()
-    if unreadable.any():
-        row = int(unreadable.argmax())
+def _last_evaluation(cells: LongCells) -> date:
+    """Refused for a square whose future was filled with zeros, where every origin would seem finished."""
+    last, known = cells.last_evaluation(), cells.where(cells.filled)
+    ages = known.evaluations - known.origins
+    is_square = np.ptp(known.origins) > 0 and ages[known.origins == known.origins.max()].max() == ages.max()
+    moved = known.evaluations[np.nan_to_num(list(known.measures.values())).any(axis=0)]
+    if is_square and len(moved) and moved.max() < last:
         raise DataError(
-            f'Row {frame.index[row]}: "{name}" is {frame[name].iloc[row]}, which is not a number.'
+            f"The cells run to {last_day(last)}, but all after {last_day(int(moved.max()))} are zero. "
+            "Give `valuation`, so that the future is not taken as known."
         )
-    return numbers
+    return last_day(last)
 
 
-def _months(frame: pd.DataFrame, name: str, calendar: Calendar, period_end: bool = False) -> Ints:
-    if name not in frame:
-        raise ConfigError(f'The frame has no "{name}" column. Name yours with columns={{"{name}": ...}}.')
-    codes, distinct = pd.factorize(frame[name], use_na_sentinel=False)
-    months = [_month(value, name, calendar, period_end) for value in distinct]
-    return np.array(months, dtype=np.int64)[codes]
-
-
-def _month(value: object, name: str, calendar: Calendar, period_end: bool) -> int:
-    if isinstance(value, pd.Period):
-        value = value.end_time if period_end else value.start_time
-    if isinstance(value, date) and pd.notna(value):
-        return month_of(value)
-    text = str(value).strip().removesuffix(".0")
-    if re.fullmatch(r"(19|20|21)\d\d", text):
-        start = calendar.origin_of_year(int(text))
-        if calendar.grain is not Grain.YEAR and not period_end:
-            raise DataError(f'"{name}" is the year {text}, but the grain is {calendar.grain}. Give dates.')
-        return start + 11 * period_end
-    if quarter := re.fullmatch(r"(\d{4})-?[Qq]([1-4])", text):
-        return int(quarter[1]) * 12 + (int(quarter[2]) - 1) * 3 + 2 * period_end
-    if month := re.fullmatch(r"((?:19|20|21)\d\d)-?(0[1-9]|1[0-2])", text):
-        return int(month[1]) * 12 + int(month[2]) - 1
-    try:
-        return month_of(date.fromisoformat(text[:10]))
-    except ValueError:
-        example = first_day(2024 * 12)
-        raise DataError(f'"{name}" is {value}, which is not a year or a date such as {example}.') from None
+def _exposed(triangle: Triangle, frame: pd.DataFrame) -> Triangle:
+    given = {name: numbers(frame, name) for name in EXPOSURE_COLUMNS if name in frame}
+    if not given:
+        raise ConfigError(f"The exposure has none of the columns {', '.join(EXPOSURE_COLUMNS)}.")
+    months = origin_months(frame, triangle.calendar)
+    # Premium is often repeated beside every cell of its origin, and a sum would multiply it.
+    for origin in frame["origin"][frame["origin"].duplicated()]:
+        raise DataError(
+            f"The exposure has origin {origin} more than once. Sum its rows, or drop the repeats."
+        )
+    return with_exposure(triangle, months, given)

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from datetime import date
 from functools import cached_property
+from html import escape
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -13,7 +14,7 @@ from reserveflow.schemas.errors import ConfigError
 from reserveflow.schemas.rows import Block, gather
 from reserveflow.schemas.settings import suggestion
 from reserveflow.schemas.tables import TRIANGLES
-from reserveflow.schemas.vocabulary import WHOLE_BOOK, Basis, Grain, Measure
+from reserveflow.schemas.vocabulary import WHOLE_BOOK, Basis, Grain, Layout, Measure
 from reserveflow.triangles.arrays import Flags, Floats, Ints
 from reserveflow.triangles.calendar import Calendar, first_day, month_of
 
@@ -58,30 +59,52 @@ class Triangle:
     @classmethod
     def from_frame(
         cls,
-        frame: "pd.DataFrame",
+        frame: "pd.DataFrame | pd.Series",
         *,
         cumulative: bool,
         measure: Measure | str | None = None,
         columns: Mapping[str, str] | None = None,
-        exposure: "pd.DataFrame | None" = None,
+        layout: Layout = "long",
+        exposure: "pd.DataFrame | pd.Series | None" = None,
         valuation: date | str | None = None,
         grain: Grain | str = Grain.YEAR,
         basis: Basis | str = Basis.ACCIDENT,
         year_end: int = 12,
         policy_months: int = 12,
-        segment: str = WHOLE_BOOK,
+        segment: object = WHOLE_BOOK,
     ) -> "Triangle":
-        """Build a triangle from a long frame: `origin`, `age` or `evaluation_date`, and measures.
+        """Build a triangle from a frame with `origin`, `age` or `evaluation_date`, and measures.
 
-        `columns` maps our names to the frame's, as in `{"paid": "amount"}`. `exposure` has `origin`
-        and any of EXPOSURE_COLUMNS. The valuation is the frame's last evaluation unless given; later
-        cells are left out. `measure` is the one that `reserveflow.fit` takes unless told otherwise.
+        measure: the one that `reserveflow.fit` takes unless told otherwise, and what a wide frame holds.
+        columns: our names to those of either frame, as in `{"paid": "amount"}`.
+        layout: `wide` has origins down, and ages in months or evaluation dates across.
+        exposure: `origin` and any of premium, exposure, prior_ultimate, prior_loss_ratio and prior_count.
+        valuation: later cells are left out. By default, the frame's last evaluation.
+        segment: a label, a tuple of values such as `groupby` gives, or a mapping of columns to values.
         """
-        from reserveflow.triangles.frames import calendar_from_arguments, triangle_from_frame
+        from reserveflow.triangles.frames import triangle_from_frame
 
-        calendar = calendar_from_arguments(grain, basis, year_end, policy_months)
-        triangle = triangle_from_frame(frame, cumulative, columns or {}, exposure, valuation, calendar)
-        return replace(triangle, segment=segment).of(measure or triangle.measure)
+        triangle = triangle_from_frame(
+            frame,
+            exposure,
+            valuation,
+            {
+                "cumulative": cumulative,
+                "measure": measure,
+                "columns": columns or {},
+                "layout": layout,
+                "grain": grain,
+            },
+            {"basis": basis, "year_end": year_end, "policy_months": policy_months},
+        )
+        return triangle.labelled(segment)
+
+    def labelled(self, segment: object) -> "Triangle":
+        """A copy for the segment with this label, tuple of values, or mapping of columns to values."""
+        if isinstance(segment, Mapping):
+            values = {str(column): str(value) for column, value in segment.items()}
+            return replace(self, segment="/".join(values.values()) or WHOLE_BOOK, segment_values=values)
+        return replace(self, segment="/".join(map(str, segment if isinstance(segment, tuple) else [segment])))
 
     def of(self, measure: Measure | str) -> "Triangle":
         """The same triangle seen through another of its measures."""
@@ -214,11 +237,18 @@ class Triangle:
     def _title(self) -> str:
         return f"Cumulative {self.measure} of {self.segment} at {self.valuation}"
 
+    def _shown(self, amount: float) -> str:
+        """Whole units, unless the triangle is in millions or ratios and they would hide its cells."""
+        return f"{amount:,.{2 if self._is_small else 0}f}"
+
+    @cached_property
+    def _is_small(self) -> bool:
+        known = self.values[self.observed]
+        return bool((np.abs(known) < 1000).all() and (known % 1).any())
+
     def __repr__(self) -> str:
-        return f"{self._title()}\n{self.wide().to_string(na_rep='', float_format='{:,.0f}'.format)}"
+        return f"{self._title()}\n{self.wide().to_string(na_rep='', float_format=self._shown)}"
 
     def _repr_html_(self) -> str:
-        from html import escape
-
-        table = self.wide().to_html(na_rep="", float_format="{:,.0f}".format)
+        table = self.wide().to_html(na_rep="", float_format=self._shown)
         return f"<p><b>{escape(self._title())}</b></p>{table}"

@@ -4,18 +4,18 @@ import re
 from collections.abc import Sequence
 
 from reserveflow.ingest.reader.dates import readings, without_time
+from reserveflow.triangles.cells import OLDEST_HEADING_AGE
 
 _UNIT = r"(?:m|mo|mos|mths?|months?|q|qtrs?|quarters?|y|yrs?|years?)"
 _AGE = re.compile(
     rf"(?:(?:x|d|dy|dq|dev|development|age|lag)?[\W_]*{_UNIT}?[\W_]*)(\d{{1,4}})(?:\.0+)?[ _]*{_UNIT}?\+?"
 )
-_OLDEST_AGE = 1_799
 
 
 def age_in(name: str) -> int | None:
-    """The number in a heading such as `12`, `Dev 3` or `24 months`. A larger one is a year."""
+    """The number in a heading such as `12`, `Dev 3` or `24 months`."""
     found = _AGE.fullmatch(name.casefold())
-    return int(found[1]) if found and int(found[1]) <= _OLDEST_AGE else None
+    return int(found[1]) if found and int(found[1]) <= OLDEST_HEADING_AGE else None
 
 
 def development_columns(names: Sequence[str]) -> list[int]:
