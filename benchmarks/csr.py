@@ -3,14 +3,15 @@
     python -m benchmarks.csr [speed | outcomes]
 
 Speed is the bulk effective sample size of the expected total reserve per CPU second, on the paid triangle
-of Gitonga (2015). Compilation is left out on both sides, and warm-up is counted on both. The target
-compares sampling with sampling. A whole fit, with the diagnostics and prediction that NumPyro's time does
-not include, is shown too. It needs the `peers` group.
+of Gitonga (2015). Compilation is left out on both sides, and warm-up is counted on both. Our time is that
+of a whole fit, with the convergence checks and the prediction that NumPyro's does not include. The target
+must be met for the reserve, the settlement rate and the loss ratio. It needs the `peers` group.
 """
 
 import sys
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -18,33 +19,17 @@ from scipy.stats import kstest
 
 from benchmarks.public_data import ABSENT, DATA, outcome_percentiles
 from reserveflow import Triangle, fit
-from reserveflow.methods.csr import SettlementOptions
-from reserveflow.methods.meyers.cumulative import Extension, sample_cumulative
-from reserveflow.methods.meyers.layout import lay_out
-from reserveflow.methods.sampling.chains import Length
 from reserveflow.methods.sampling.convergence import mixing
 from reserveflow.triangles.arrays import Floats
 from tests.papers import paper_triangle
 
 _CHAINS, _WARMUP, _KEPT = 4, 500, 2500
 _COMPARED = ("reserve", "gamma", "logelr")
-_RUNS = 2
+_RUNS = 4
 _LEAST_RATIO = 100
 _LARGEST_DISTANCE = 0.096
 
 Traces = dict[str, Floats]
-
-
-def our_sampler(triangle: Triangle) -> Callable[[int], Traces]:
-    options = SettlementOptions()
-    layout, extension = lay_out(triangle, triangle.observed, 10), Extension(gamma_sd=options.gamma_sd)
-
-    def run(seed: int) -> Traces:
-        length = Length(_CHAINS, _WARMUP, _KEPT, thin=1)
-        sample = sample_cumulative(layout, options, extension, np.random.default_rng(seed), length)
-        return {name: {**sample.watched, **sample.parameters}[name].draws for name in _COMPARED}
-
-    return run
 
 
 def our_fit(triangle: Triangle) -> Callable[[int], Traces]:
@@ -95,12 +80,20 @@ def nuts_sampler(triangle: Triangle) -> Callable[[int], Traces]:
     return run
 
 
-def timed(run: Callable[[int], Traces]) -> tuple[Traces, float]:
-    """The chains of several runs together, and their time."""
-    start = time.process_time()
-    runs = [run(seed) for seed in range(1, _RUNS + 1)]
-    seconds = time.process_time() - start
-    return {name: np.concatenate([traces[name] for traces in runs]) for name in runs[0]}, seconds
+def timed(*samplers: Callable[[int], Traces]) -> Iterator[tuple[Traces, float]]:
+    """For each, the chains of several runs together, and their time at the pace of its quickest run.
+
+    They take turns, so that a busy spell on the machine does not fall on one alone.
+    """
+    runs: list[list[Traces]] = [[] for _ in samplers]
+    seconds = np.empty((len(samplers), _RUNS))
+    for seed, (side, run) in product(range(_RUNS), enumerate(samplers)):
+        start = time.process_time()
+        runs[side].append(run(seed + 1))
+        seconds[side, seed] = time.process_time() - start
+    for made, quickest in zip(runs, seconds.min(axis=1), strict=True):
+        together = {name: np.concatenate([traces[name] for traces in made]) for name in _COMPARED}
+        yield together, _RUNS * quickest
 
 
 def insist_on_agreement(ours: Traces, theirs: Traces) -> None:
@@ -114,17 +107,15 @@ def insist_on_agreement(ours: Traces, theirs: Traces) -> None:
 def speed() -> bool:
     triangle = paper_triangle("gitonga-2015")
     our_fit(triangle)(0)
-    samplers = {"NUTS": nuts_sampler, "csr sampling": our_sampler, "csr whole fit": our_fit}
-    runs = {title: timed(prepare(triangle)) for title, prepare in samplers.items()}
-    for traces, _ in runs.values():
-        insist_on_agreement(traces, runs["NUTS"][0])
-    print("The posteriors agree. Effective samples per CPU second:")
-    rates: dict[str, Floats] = {}
-    for title, (traces, seconds) in runs.items():
-        rates[title] = np.array([mixing(traces[name]).bulk_ess / seconds for name in _COMPARED])
-        figures = zip(_COMPARED, rates[title], rates[title] / rates["NUTS"], strict=True)
-        print(f"{title:14}", ", ".join(f"{name} {rate:,.0f} ({ratio:.0f}x)" for name, rate, ratio in figures))
-    return bool(rates["csr sampling"][0] >= _LEAST_RATIO * rates["NUTS"][0])
+    (ours, our_seconds), (theirs, their_seconds) = timed(our_fit(triangle), nuts_sampler(triangle))
+    insist_on_agreement(ours, theirs)
+    print("The posteriors agree. Effective samples per CPU second, of a whole fit against NUTS's sampling:")
+    ratios = []
+    for name in _COMPARED:
+        own, peer = mixing(ours[name]).bulk_ess / our_seconds, mixing(theirs[name]).bulk_ess / their_seconds
+        ratios.append(own / peer)
+        print(f"  {name:8} csr {own:8,.0f}   NUTS {peer:6,.0f}   {ratios[-1]:.0f} times")
+    return bool(min(ratios) >= _LEAST_RATIO)
 
 
 def outcomes() -> bool:

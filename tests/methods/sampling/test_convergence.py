@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 from scipy.signal import lfilter
+from scipy.stats import norm, rankdata
 
 from reserveflow.methods.core.refusal import Declined, Reason
 from reserveflow.methods.sampling.calibration import calibrate
@@ -38,6 +39,18 @@ def test_mixing_depends_on_ranks_so_heavy_tails_do_not_matter():
 )
 def test_r_hat_sees_chains_that_disagree(spoil):
     assert mixing(spoil(autoregressive(0, (4, 1000)))).r_hat > 1.05
+
+
+@pytest.mark.parametrize("widths", [[1, 1, 1, 1], [0.5, 1, 1, 1]], ids=["alike", "one narrow"])
+def test_r_hat_is_that_of_the_definition_where_draws_tie(widths):
+    chains = (autoregressive(0.8, (4, 200)) * np.c_[widths] * 4).round()
+
+    def split_r_hat(values):
+        halves = norm.ppf((rankdata(values) - 3 / 8) / (values.size + 1 / 4)).reshape(8, 100)
+        return np.sqrt(0.99 + halves.mean(axis=1).var(ddof=1) / halves.var(axis=1, ddof=1).mean())
+
+    expected = max(split_r_hat(chains), split_r_hat(np.abs(chains - np.median(chains))))
+    assert mixing(chains).r_hat == pytest.approx(expected, rel=1e-12)
 
 
 def sticky_sampler(correlation, lengths):

@@ -13,6 +13,7 @@ import numpy as np
 
 from reserveflow.methods.core.method import Context
 from reserveflow.methods.core.projection import Projection, Residuals, Value
+from reserveflow.methods.meyers.collapsed_setup import Cells, Chain, Priors, Scratch
 from reserveflow.methods.meyers.layout import Layout, lay_out
 from reserveflow.methods.meyers.options import LevelOptions
 from reserveflow.methods.meyers.outlook import RESIDUAL_DRAWS, Futures, Outlook, project
@@ -43,13 +44,15 @@ class _Parameters:
     levels: Floats
     """(origins, draws): ln P + logelr + α."""
     speeds: Floats
+    """A single column where there is no γ."""
     beta: Floats
     sigma: Floats
     rho: Floats
 
     @classmethod
     def of(cls, layout: Layout, draws: Callable[[str], Floats]) -> "_Parameters":
-        speeds = np.exp(layout.years[:, None] * np.log1p(-draws("gamma")))
+        gamma = draws("gamma")
+        speeds = np.exp(layout.years[:, None] * np.log1p(-gamma if gamma.any() else gamma[:1]))
         levels, beta, sigma = (np.ascontiguousarray(draws(name).T) for name in ("levels", "beta", "sigma"))
         return cls(levels, speeds, beta, sigma, draws("rho"))
 
@@ -60,7 +63,7 @@ def project_cumulative(
     usable = triangle.values > 0
     usable[0, : distorted_links(triangle)] = False
     layout = lay_out(triangle, usable, _LONGEST_SIDE)
-    sampler = partial(sample_cumulative, layout, options, extension, context.rng)
+    sampler = partial(_sample, layout, options, extension, context.rng)
     thin = 1 if context.draws >= _ENOUGH_UNTHINNED else 2
     posterior = run_until_converged(sampler, options, context.draws, thin=thin)
 
@@ -70,7 +73,7 @@ def project_cumulative(
     typical = parameters(RESIDUAL_DRAWS)
     left_out = triangle.values <= 0
     outlook = Outlook(
-        lambda count: _simulate(layout, parameters(count), context.rng),
+        lambda count: _simulate(layout, parameters(count), posterior.draws("expected", count).T, context.rng),
         _developed_by_age(layout, typical),
         _residuals(layout, typical),
         (Value("cells_left_out", int(left_out.sum())),),
@@ -79,21 +82,13 @@ def project_cumulative(
     return project(layout, posterior, outlook, options, context)
 
 
-def sample_cumulative(
+def _sample(
     layout: Layout, options: LevelOptions, extension: Extension, rng: np.random.Generator, length: Length
 ) -> Sample:
-    from reserveflow.methods.meyers.collapsed_sampler import Cells, Chain, Priors, run_chain
+    from reserveflow.methods.meyers.collapsed_sampler import run_chain
 
     fitted, ages = layout.fitted, layout.triangle.ages
-    log_ratios = np.log(layout.triangle.values[layout.rows] / layout.premium[:, None]) - options.logelr_mean
-    cells = Cells(
-        np.ascontiguousarray(log_ratios.T),
-        np.ascontiguousarray(fitted.T),
-        np.ascontiguousarray((layout.follows & fitted).T),
-        fitted.sum(axis=0, dtype=np.float64),
-        layout.depths,
-        layout.years,
-    )
+    cells = Cells.of(layout, options.logelr_mean)
     priors = Priors(
         options.logelr_sd**-2,
         options.alpha_sd**-2,
@@ -105,10 +100,14 @@ def sample_cumulative(
         extension.rho_shape,
     )
     size = (length.chains, length.kept)
-    levels, beta, variances = (np.zeros((*size, count)) for count in (len(fitted), len(ages), len(ages)))
+    # Each quantity's draws lie together in memory, as the checks and the prediction read them.
+    levels, beta, variances = (
+        np.moveaxis(np.zeros((count, *size)), 0, 2) for count in (len(fitted), len(ages), len(ages))
+    )
     gamma, rho, tally = np.zeros(size), np.zeros(size), np.zeros((length.chains, 2, len(_MOVES)))
     for chain in zip(levels, beta, variances, gamma, rho, tally, strict=True):
-        run_chain(cells, priors, length.warmup, length.thin, Chain(*chain), rng)
+        scratch = Scratch.of(len(ages), len(fitted))
+        run_chain(cells, priors, length.warmup, length.thin, Chain(*chain), scratch, rng)
 
     parameters = {
         "logelr": Trace(levels[:, :, 0] + options.logelr_mean),
@@ -123,6 +122,7 @@ def sample_cumulative(
     reserve = (expected - layout.latest[:, None])[layout.projected].sum(axis=0)
     accepted, made = tally.sum(axis=0)
     rates = {move: accepted[kind] / made[kind] for kind, move in enumerate(_MOVES) if made[kind]}
+    carried["expected"] = Trace(expected.T.reshape(*size, -1))
     return Sample(parameters, rates, {"reserve": Trace(reserve.reshape(size))}, carried)
 
 
@@ -133,10 +133,11 @@ def _down_column(
     logs = np.log(layout.triangle.values[layout.rows, age])
     innovation = np.zeros_like(given.rho)
     # Under correlation a cell depends on all those above it.
-    visited = np.logical_or.accumulate(wanted[::-1])[::-1] if given.rho.any() else wanted
+    is_correlated = given.rho.any()
+    visited = np.logical_or.accumulate(wanted[::-1])[::-1] if is_correlated else wanted
     for row in np.flatnonzero(visited):
         mean = given.levels[row] + given.beta[age] * given.speeds[row]
-        if layout.follows[row, age]:
+        if is_correlated and layout.follows[row, age]:
             mean += given.rho * innovation
         innovation = logs[row] - mean if layout.fitted[row, age] else given.sigma[age] * noise()
         if wanted[row]:
@@ -154,15 +155,15 @@ def _expected(layout: Layout, given: _Parameters) -> Floats:
     return expected
 
 
-def _simulate(layout: Layout, given: _Parameters, rng: np.random.Generator) -> Futures:
-    futures = Futures(_expected(layout, given))
+def _simulate(layout: Layout, given: _Parameters, expected: Floats, rng: np.random.Generator) -> Futures:
+    futures = Futures(layout, expected)
     noise = partial(rng.standard_normal, len(given.rho))
     last = len(given.beta) - 1
     # An age with no fitted cell has only its prior, so a cell there would say nothing.
     for age in np.flatnonzero(layout.fitted.any(axis=0)):
         wanted = layout.projected if age == last else layout.projected & layout.next_year[:, age]
         for row, mean, innovation in _down_column(layout, given, int(age), wanted, noise):
-            futures.record(layout, row, int(age), np.exp(mean + innovation))
+            futures.record(row, int(age), np.exp(mean + innovation))
     return futures
 
 
@@ -175,9 +176,12 @@ def _developed_by_age(layout: Layout, given: _Parameters) -> Floats:
 
 def _residuals(layout: Layout, given: _Parameters) -> Residuals:
     means, standardised = np.zeros(layout.fitted.shape), np.zeros(layout.fitted.shape)
-    for age, fitted in enumerate(layout.fitted.T):
-        for row, mean, innovation in _down_column(layout, given, age, fitted, lambda: 0.0):
-            means[row, age], standardised[row, age] = mean.mean(), (innovation / given.sigma[age]).mean()
+    innovations = np.zeros_like(given.beta)
+    for row, logs in enumerate(np.log(layout.triangle.values[layout.rows])):
+        mean = given.levels[row] + given.beta * given.speeds[row]
+        mean += np.where(layout.follows[row, :, None], given.rho * innovations, 0.0)
+        innovations = logs[:, None] - mean
+        means[row], standardised[row] = mean.mean(axis=1), (innovations / given.sigma).mean(axis=1)
     return Residuals(layout.on_grid(means), layout.on_grid(standardised))
 
 

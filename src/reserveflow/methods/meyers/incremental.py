@@ -115,7 +115,7 @@ def _expected(layout: Layout, given: _Parameters) -> Floats:
 
 
 def _simulate(layout: Layout, given: _Parameters, rng: np.random.Generator) -> Futures:
-    futures, count = Futures(_expected(layout, given)), len(given.delta)
+    futures, count = Futures(layout, _expected(layout, given)), len(given.delta)
     amounts = np.repeat(layout.latest[:, None], count, axis=1)
     for age, noise in enumerate(given.noise):
         for row in np.flatnonzero(layout.future[:, age]):
@@ -124,7 +124,7 @@ def _simulate(layout: Layout, given: _Parameters, rng: np.random.Generator) -> F
             amounts[row] += (
                 np.exp(given.by_origin[row] + given.by_age[age] + given.sigma[age] * score) + noise
             )
-            futures.record(layout, int(row), age, amounts[row].copy())
+            futures.record(int(row), age, amounts[row].copy())
     return futures
 
 

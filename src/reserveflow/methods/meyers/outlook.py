@@ -25,24 +25,28 @@ _SKEWED_ORIGIN, _WILD_TOTAL, _WILD_ORIGIN = 1.5, 2.0, 4.0
 class Futures:
     """Simulated cumulative amounts, each (modelled origins, draws)."""
 
-    def __init__(self, expected: Floats) -> None:
+    def __init__(self, layout: Layout, expected: Floats) -> None:
         self.expected = expected
         """At the last age, given the parameters."""
-        self.final = np.zeros_like(expected)
-        self.year_end = np.zeros_like(expected)
-        self.within_year = np.zeros_like(expected)
+        self.final = np.zeros(expected.shape)
+        self._next_year = layout.next_year
+        self._year_end: dict[int, Floats] = {}
+        self._within_year: dict[int, Floats] = {}
         """The sum of next year's cells before its last, where ages are less than a year apart."""
 
-    def record(self, layout: Layout, row: int, age: int, amounts: Floats) -> None:
+    def record(self, row: int, age: int, amounts: Floats) -> None:
         """Take an origin's cells in order of age."""
         self.final[row] = amounts
-        if layout.next_year[row, age]:
-            self.within_year[row] += self.year_end[row]
-            self.year_end[row] = amounts
+        if self._next_year[row, age]:
+            if row in self._year_end:
+                self._within_year[row] = self._within_year.get(row, 0.0) + self._year_end[row]
+            self._year_end[row] = amounts
 
     def news(self, origins: Flags) -> Floats:
         """What the next twelve months show of these origins."""
-        return np.concatenate([self.year_end[origins], self.within_year[origins]])
+        parts = (*self._year_end.items(), *self._within_year.items())
+        seen = [amounts for row, amounts in parts if origins[row]]
+        return np.reshape(seen, (len(seen), self.expected.shape[1]))
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,12 +69,14 @@ def project(
     believed, cautions = _believed(layout, futures.final)
     known = ~triangle.future[:, -1] & ~np.isnan(triangle.latest)
     known[layout.rows[believed]] = True
+    to_date = np.where(known, triangle.latest, 0)
 
     def by_origin(simulated: Floats) -> Floats:
         """An origin that is not projected stays at its amount to date."""
-        amounts = np.repeat(np.where(known, triangle.latest, 0)[:, None], simulated.shape[1], axis=1)
-        amounts[layout.rows[believed]] = simulated[believed]
-        return amounts
+        amounts = list(np.broadcast_to(to_date[:, None], (len(to_date), simulated.shape[1])))
+        for row in np.flatnonzero(believed):
+            amounts[layout.rows[row]] = simulated[row]
+        return np.array(amounts)
 
     final = by_origin(futures.final)
     bare = Pattern.from_developed(triangle.ages, outlook.developed_by_age)
@@ -79,7 +85,7 @@ def project(
     process, parameter = _covariance(ultimates - expected), _covariance(expected)
 
     ample = futures if context.draws >= _FEWEST_FOR_ONE_YEAR else outlook.simulate(_FEWEST_FOR_ONE_YEAR)
-    outcomes = by_origin(ample.final) * tail.by_origin[:, None]
+    outcomes = (final if ample is futures else by_origin(ample.final)) * tail.by_origin[:, None]
     one_year = one_year_covariance(ample.news(believed), outcomes)
     # As a share of the published variance, so that the noise of sampling cannot carry it above that.
     if one_year.any():
@@ -111,7 +117,7 @@ def _believed(layout: Layout, final: Floats) -> tuple[Flags, tuple[str, ...]]:
 
     Where the data say little, the vague priors leave a lognormal so wide that its mean is absurd.
     """
-    mean, median = final.mean(axis=1), np.median(final, axis=1)
+    mean, median = final.mean(axis=1), np.sort(final, axis=1)[:, final.shape[1] // 2]
     believed = layout.projected & (mean <= _WILD_ORIGIN * median)
     wild, skewed = layout.projected & ~believed, believed & (mean > _SKEWED_ORIGIN * median)
     total = final[believed].sum(axis=0)

@@ -40,6 +40,8 @@ class TailFactors:
 
     def develop(self, final: Floats, expected: Floats, rng: np.random.Generator) -> tuple[Floats, Floats]:
         """The ultimates and their means given the parameters. All are (origins, draws)."""
+        if not (self.std_error or self.sigma or (self.by_origin != 1).any()):
+            return final, expected
         factors = self.by_origin[:, None]
         if self.std_error:
             variance = np.log1p((self.std_error / self.pattern.tail) ** 2)

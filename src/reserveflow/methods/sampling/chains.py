@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
 
 import numpy as np
 from pydantic import Field
@@ -9,8 +10,10 @@ from pydantic import Field
 from reserveflow.methods.core.method import Options
 from reserveflow.methods.core.projection import Value
 from reserveflow.methods.core.refusal import Declined, Reason
-from reserveflow.methods.sampling.convergence import Mixing, mixing
 from reserveflow.triangles.arrays import Floats
+
+if TYPE_CHECKING:
+    from reserveflow.methods.sampling.convergence import Mixing
 
 # Fewer draws cannot show convergence, however few the simulation asks for. More only fill memory.
 _FEWEST_KEPT = 2_000
@@ -88,13 +91,13 @@ class Posterior:
 
     sample: Sample
     length: Length
-    mixings: Mapping[tuple[str, str | None], Mixing]
+    mixings: Mapping[tuple[str, str | None], "Mixing"]
     """By name and index. A quantity that the model fixes has none."""
 
     def draws(self, name: str, count: int) -> Floats:
         """`count` draws, spread evenly over all chains and repeated if need be. Rows match across names."""
         pooled = {**self.sample.carried, **self.sample.watched, **self.sample.parameters}[name].pooled
-        return pooled[np.arange(count) * len(pooled) // count]
+        return pooled if count == len(pooled) else pooled[np.arange(count) * len(pooled) // count]
 
     @property
     def traces(self) -> dict[str, Floats]:
@@ -158,15 +161,18 @@ def run_until_converged(
 
 def _examine(
     sample: Sample, options: ChainOptions
-) -> tuple[dict[tuple[str, str | None], Mixing], str | None]:
+) -> tuple[dict[tuple[str, str | None], "Mixing"], str | None]:
     """Each quantity's mixing, as far as the first one that falls short, and what is wrong with that one."""
+    from reserveflow.methods.sampling.convergence import mixing
+
     mixings: dict[tuple[str, str | None], Mixing] = {}
     for name, trace in _checked(sample).items():
         for index, chains in trace.scalars():
             label = _label(name, index)
-            if not np.isfinite(chains).all():
+            lowest, highest = chains.min(), chains.max()
+            if not np.isfinite(highest - lowest):
                 return mixings, f"{label} is not finite"
-            if chains.min() == chains.max():
+            if lowest == highest:
                 continue
             found = mixings[name, index] = mixing(chains)
             if found.r_hat > options.max_r_hat:

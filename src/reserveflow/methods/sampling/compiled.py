@@ -34,7 +34,24 @@ def compiled(function: Callable[Arguments, Result]) -> Callable[Arguments, Resul
     file only, so compiled functions that call each other belong in one file. Pass in a
     `numpy.random.Generator` for randomness: Numba's global stream is not tied to the fit's seed.
     """
-    dispatcher = numba.njit(function, nogil=True, error_model="numpy", no_cfunc_wrapper=True)
+    return _compile(function)
+
+
+def compiled_in_place(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
+    """`compiled`, for a function that makes no array of its own.
+
+    It then counts no references to those that it is given, which can be a third of a sampler's time.
+    """
+    return _compile(function, _nrt=False)
+
+
+def compiled_sum(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
+    """`compiled_in_place`, and free to add up several terms at a time. The order is fixed at compilation."""
+    return _compile(function, _nrt=False, fastmath={"reassoc"})
+
+
+def _compile(function: Callable[Arguments, Result], **options: object) -> Callable[Arguments, Result]:
+    dispatcher = numba.njit(function, nogil=True, error_model="numpy", no_cfunc_wrapper=True, **options)
     # Numba tries NUMBA_CACHE_DIR, the source's folder and the user's cache, and raises if none is writable.
     with suppress(RuntimeError):
         dispatcher._cache = _OptionalCache(function)
