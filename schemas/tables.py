@@ -164,6 +164,19 @@ RESIDUALS = Table(
     ),
 )
 
+TRACES = Table(
+    "traces",
+    "Evenly spaced draws of each Markov chain, for the fits that sample.",
+    ("fit", "chain", "draw"),
+    (
+        FIT,
+        column("chain", WHOLE, "The chain, from 1."),
+        column("draw", WHOLE, "The draw's place among those that the chain kept, from 1."),
+        column("reserve", NUMBER, "The expected total reserve at the draw, for whole origin periods."),
+    ),
+    in_current=False,
+)
+
 PARAMETERS = _named_values("parameters", "Each fit's parameters and credibility weights.")
 DIAGNOSTICS = _named_values("diagnostics", "Each fit's tests of fit and of convergence.")
 
@@ -194,7 +207,18 @@ RECONCILIATION = Table(
     ),
 )
 
-FIT_TABLES = (FITS, ESTIMATES, TOTALS, QUANTILES, FACTORS, LINK_RATIOS, RESIDUALS, PARAMETERS, DIAGNOSTICS)
+FIT_TABLES = (
+    FITS,
+    ESTIMATES,
+    TOTALS,
+    QUANTILES,
+    FACTORS,
+    LINK_RATIOS,
+    RESIDUALS,
+    TRACES,
+    PARAMETERS,
+    DIAGNOSTICS,
+)
 TABLES = {
     table.name: table
     for table in (SEGMENTS, TRIANGLES, RESERVES, *FIT_TABLES, CHECKS, RECONCILIATION, *CLOSE_TABLES)

@@ -2,12 +2,15 @@
 
 import shutil
 from contextlib import contextmanager
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 import pytest
 from playwright.sync_api import sync_playwright
 
+from reserveflow.simulation.book import simulate_book
+from reserveflow.simulation.lines import INJURY
 from tests.closes import Folder
 from tests.report.books import CLAIM, FORMULA, MARKUP, REASON
 
@@ -178,6 +181,19 @@ def test_a_first_run_of_one_segment_with_no_range(browser, bare):
         assert report.page.locator("#by-origin .point path").count()
         assert report.drawn == {"methods", "triangle", "links", "development", "patterns"}
         assert report.table(report.card("reserves"))["Unpaid"].tolist() == ["2.25", "4.50", "6.75"]
+
+
+def test_a_samplers_chains_are_drawn_from_the_published_traces(browser, tmp_path):
+    methods = [{"method": "csr", "measure": "paid", "chains": 3}]
+    premium = {"premium.csv": pd.DataFrame({"origin": range(2017, 2025), "premium": 2e6})}
+    ledger = simulate_book(2017, 2024, [replace(INJURY, claims_per_month=8)]).transactions
+    run = Folder(tmp_path, ledger, premium, methods=methods, exposure={"path": "premium.csv"}).close(
+        "2024-12-31"
+    )
+    assert run.traces.reserve.mean() == pytest.approx(run.totals.reserve[0], rel=0.15)
+    with opened(browser, run) as report:
+        drawn = [chain["y"] for chain in report.traces(report.card("traces"))]
+        np.testing.assert_allclose(drawn, run.traces.reserve.to_numpy().reshape(3, -1), rtol=1e-6)
 
 
 def test_a_book_of_counts_alone(browser, counts):

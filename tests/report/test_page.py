@@ -51,6 +51,14 @@ def test_the_headline_is_that_of_the_tables(eventful, page):
     assert page.by_id["liability"] == f"{may.liabilities.liability.sum():,.0f}"
 
 
+def test_an_override_is_on_the_first_screen_and_is_not_put_down_to_its_fit(may, page):
+    effect = f"{may.overrides.effect.sum():,.0f}".replace("-", "−")
+    assert page.by_id["overridden"] == f"Includes {effect} from 1 override"
+    basis = listings.basis(reopened(may)[0]).set_index("booked_by")
+    assert basis.origins.to_dict() == {"ensemble": 20, "Overrides": 1}
+    assert basis.unpaid.sum() == pytest.approx(may.unpaid)
+
+
 def test_users_text_stays_text(page):
     assert ("class", "planted") not in page.attributes
     assert {MARKUP, REASON, CLAIM} <= set(page.texts)
@@ -64,7 +72,7 @@ def test_the_page_refers_to_nothing_outside_its_folder(page):
 
 def test_a_segment_that_left_is_listed_with_its_release(eventful):
     _, april, may = eventful
-    change = listings.segments(reopened(may)[0]).set_index("segment").change
+    change = listings.segments(reopened(may)[0]).set_index("segment").change_in_unpaid
     assert change["leaving"] == pytest.approx(-april.reserves.query("segment == 'leaving'").unpaid.sum())
     assert change.sum() == pytest.approx(may.unpaid - april.unpaid)
 

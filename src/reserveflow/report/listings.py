@@ -10,6 +10,7 @@ from reserveflow.schemas.vocabulary import Status, Step
 from reserveflow.store.digest import HIGH, LOW, MONEY, Digest
 
 PERCENTILES = (LOW, 0.25, 0.5, 0.75, 0.9, HIGH, 0.99, 0.995)
+RANGE_ENDS = {f"unpaid_at_{probability:.0%}": probability for probability in (LOW, HIGH)}
 _STEPS = [step.value for step in Step]
 
 
@@ -23,13 +24,24 @@ def segments(digest: Digest) -> pd.DataFrame:
     if digest.manifest.compared_with:
         opening = movements(digest, ["segment"]).set_index("segment")[Step.OPENING.value]
         rows = rows.reindex(rows.index.union(opening.index, sort=False), fill_value=0.0)
-        rows = rows.assign(change=rows["unpaid"] - opening.reindex(rows.index, fill_value=0.0))
+        rows = rows.assign(change_in_unpaid=rows["unpaid"] - opening.reindex(rows.index, fill_value=0.0))
     ranges = digest.frame(close_tables.RANGES).set_index("segment")
     if len(ranges):
-        for probability in (LOW, HIGH):
-            rows[f"unpaid_at_{probability:.0%}"] = ranges["unpaid"][ranges["probability"] == probability]
+        for name, probability in RANGE_ENDS.items():
+            rows[name] = ranges["unpaid"][ranges["probability"] == probability]
     rows["to_review"] = digest.by_segment["needs_review"].reindex(rows.index, fill_value=0).astype(int)
     return rows.reset_index()
+
+
+def basis(digest: Digest) -> pd.DataFrame:
+    """What the booked reserve rests on, largest first. An override takes its whole origin from the fit."""
+    in_force = digest.frame(close_tables.OVERRIDES).query("in_force")[["segment", "origin"]]
+    rows = digest.reserves.merge(in_force.assign(is_overridden=True), how="left")
+    booked_by = rows["fit"].fillna("Case reserves only").mask(rows["is_overridden"].notna(), "Overrides")
+    sums = rows.groupby(booked_by.rename("booked_by")).agg(
+        origins=("origin", "size"), ibnr=("ibnr", "sum"), unpaid=("unpaid", "sum")
+    )
+    return sums.sort_values("unpaid", key=abs, ascending=False, kind="stable").reset_index()
 
 
 def counts(digest: Digest, keys: list[str]) -> pd.DataFrame:

@@ -10,6 +10,7 @@ from base64 import b64encode
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import date
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -38,9 +39,11 @@ _SHOWN = {
     "factors": "fit age factor to_ultimate developed",
     "link_ratios": "fit origin age ratio used reason",
     "residuals": "fit origin age residual",
+    "traces": "fit chain draw reserve",
+    "diagnostics": "fit name value",
 }
 _BY_CELL = ("link_ratios", "residuals")
-_SINGLE_PRECISION = ("residual", "developed")
+_SINGLE_PRECISION = ("residuals.residual", "factors.developed", "traces.reserve")
 """Columns that are only drawn, or shown to two decimals."""
 _WEIGHTS = r"^(weight_.+|credibility|credibility_weight|prior_weight|posterior_weight)$"
 
@@ -69,10 +72,11 @@ def pack(digest: Digest, labels: Sequence[str]) -> Packs:
         bounds = np.searchsorted(places[order], np.arange(len(labels) + 1))
         sizes[name], layout[name] = np.diff(bounds).tolist(), []
         for column in shown.split():
-            array, values = _encode(column, rows[column])
+            array, values = _encode(f"{name}.{column}", rows[column])
             layout[name].append({"name": column, "type": array.dtype.name, "values": values})
-            for piece, part in zip(pieces, np.split(array[order], bounds[1:-1]), strict=False):
-                piece.append(part.tobytes())
+            ordered, ends = array[order].tobytes(), (bounds * array.itemsize).tolist()
+            for piece, (start, end) in zip(pieces, pairwise(ends), strict=True):
+                piece.append(ordered[start:end])
     segments = [
         {
             "label": label,
@@ -88,7 +92,10 @@ def _wanted(name: str, rows: pa.Table) -> pa.Table:
     if name == "quantiles":
         return rows.filter(pc.field("probability").isin([LOW, HIGH]))
     if name == "parameters":
-        return rows.filter(pc.match_substring_regex(rows["name"], _WEIGHTS))
+        names = pc.unique(rows["name"])
+        return rows.filter(pc.is_in(rows["name"], names.filter(pc.match_substring_regex(names, _WEIGHTS))))
+    if name == "diagnostics":
+        return rows.filter(pc.field("name").isin(["max_r_hat", "min_ess_bulk"]))
     return rows
 
 

@@ -38,6 +38,7 @@ def write_report(digest: Digest, config: Config, path: Path) -> None:
         total=digest.reserves[MONEY].sum(),
         liability=liabilities[["discounted", "risk_adjustment", "liability"]].sum(min_count=1).dropna(),
         since=emergence["since"].iloc[0] if len(emergence) else None,
+        range_ends=dict(zip(listings.RANGE_ENDS, digest.range or (), strict=False)),
         provenance=listings.provenance(digest),
         data=_data(digest, notation, shown),
         plotly=get_plotlyjs(),
@@ -69,7 +70,8 @@ def _listings(digest: Digest) -> dict[str, pd.DataFrame]:
         "segments": _counted_segments(digest) if is_counts else listings.segments(digest),
         "counts": listings.counts(digest, ["fit"]),
         "origins": origins[::-1] if len(origins) > _MOST_ORIGINS_IN_VIEW else origins,
-        "movements": listings.movements(digest, ["segment"]),
+        "basis": listings.basis(digest),
+        "movements": _largest_change_first(listings.movements(digest, ["segment"])),
         "emergence": listings.emergence(digest),
         "claims": listings.largest_claims(digest, _MOST_CLAIMS),
         "percentiles": percentiles[percentiles["probability"].isin(listings.PERCENTILES)],
@@ -80,6 +82,11 @@ def _listings(digest: Digest) -> dict[str, pd.DataFrame]:
         "inputs": listings.inputs(digest),
         "fits": listings.fits(digest),
     }
+
+
+def _largest_change_first(movements: pd.DataFrame) -> pd.DataFrame:
+    change = (movements["closing"] - movements["opening"]).abs()
+    return movements.loc[change.sort_values(ascending=False, kind="stable").index]
 
 
 def _counted_segments(digest: Digest) -> pd.DataFrame:

@@ -1,6 +1,7 @@
 """close.xlsx: the booked figures, their movements and the triangles."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from pathlib import Path
 
 from xlsxwriter import Workbook
@@ -42,15 +43,19 @@ def _sheets(digest: Digest) -> Iterator[Sheet]:
     if digest.manifest.compared_with:
         steps = listings.movements(digest, ["segment", "origin"])
         yield Sheet("Movements", "From opening to closing unpaid.", steps, close_tables.MOVEMENTS.name)
-    yield whole("Emergence", close_tables.EMERGENCE)
+    note = "Actual against expected since the previous valuation. Choose one measure before adding up."
+    yield replace(whole("Emergence", close_tables.EMERGENCE), note=note)
     yield whole("Overrides", close_tables.OVERRIDES)
     yield Sheet("Range", close_tables.BOOK.description, listings.percentiles(digest), close_tables.BOOK.name)
     note = "Expected payments. Year 1 is the twelve months after the valuation."
     yield Sheet("Cash flows", note, listings.payments(digest, ["segment"]), close_tables.CASHFLOWS.name)
-    if digest.reserves.empty:
-        yield whole("Fits", tables.TOTALS)
+    note = "Each fit's totals, on its own measure. Choose one fit before adding up."
+    yield replace(whole("Fits", tables.TOTALS), note=note)
     yield from _triangles(digest)
-    yield whole("Checks", tables.CHECKS)
+    checks = listings.unstamped(digest, tables.CHECKS).drop(columns="segment")
+    is_clean = ~checks.index.isin(digest.warnings.index)
+    note = "Every rule on the run's inputs and outputs, with those that found something first."
+    yield Sheet("Checks", note, checks.iloc[is_clean.argsort(kind="stable")], tables.CHECKS.name)
 
 
 def _triangles(digest: Digest) -> Iterator[Sheet]:
@@ -76,7 +81,7 @@ def _summary(pen: Pen, digest: Digest, config: Config, sheets: Sequence[Sheet]) 
     for omission in filter(None, (each.omission for each in sheets)):
         pen.text(sheet, row, 0, omission, pen.alarm)
         row += 1
-    for title, kind, facts in _blocks(digest):
+    for title, kind, facts in _blocks(digest, config.risk.confidence):
         pen.headings(sheet, row + 1, [Column("", title, Kind.TEXT), Column("", "", kind)])
         row += 2
         for fact in facts:
@@ -84,13 +89,13 @@ def _summary(pen: Pen, digest: Digest, config: Config, sheets: Sequence[Sheet]) 
             row += 1
 
 
-def _blocks(digest: Digest) -> Iterator[tuple[str, Kind, Sequence[tuple[str, object]]]]:
+def _blocks(digest: Digest, confidence: float) -> Iterator[tuple[str, Kind, Sequence[tuple[str, object]]]]:
     total = digest.reserves[MONEY].sum()
     if len(digest.reserves):
         yield "Booked", Kind.MONEY, [(heading(name), total[name]) for name in MONEY]
         sums = digest.frame(close_tables.LIABILITIES)[["discounted", "risk_adjustment", "liability"]]
         facts = [(heading(str(name)), amount) for name, amount in sums.sum(min_count=1).items()]
-        yield "Discounting and risk", Kind.MONEY, facts
+        yield f"Discounting, and risk at {confidence * 100:g}%", Kind.MONEY, facts
     if digest.range:
         ends = zip((f"Unpaid at {LOW:.0%}", f"Unpaid at {HIGH:.0%}"), digest.range, strict=True)
         yield "Range", Kind.MONEY, list(ends)

@@ -13,6 +13,8 @@ from reserveflow.schemas.rows import Block
 from reserveflow.schemas.table import Table
 from reserveflow.triangles.triangle import Triangle
 
+_TRACED_DRAWS = 50
+
 
 def fit_blocks(fit: Fit, table: Table) -> list[Block]:
     """The fit's rows in one of FIT_TABLES."""
@@ -91,6 +93,18 @@ def _residuals(estimate: Estimate, triangle: Triangle) -> Block | None:
     }
 
 
+def _traces(estimate: Estimate, _: Triangle) -> Block | None:
+    chains = estimate.projection.details.get("traces", {}).get("reserve")
+    if chains is None:
+        return None
+    draws = np.arange(_TRACED_DRAWS) * chains.shape[1] // _TRACED_DRAWS
+    return {
+        "chain": np.arange(1, len(chains) + 1).repeat(len(draws)),
+        "draw": np.tile(draws + 1, len(chains)),
+        "reserve": chains[:, draws].ravel(),
+    }
+
+
 def _values(values: Sequence[Value]) -> Block:
     return {column: [getattr(value, column) for value in values] for column in ("name", "index", "value")}
 
@@ -102,6 +116,7 @@ _BUILDERS: dict[str, Callable[[Estimate, Triangle], Block | None]] = {
     "factors": _factors,
     "link_ratios": _link_ratios,
     "residuals": _residuals,
+    "traces": _traces,
     "parameters": lambda estimate, _: _values(estimate.projection.parameters),
     "diagnostics": lambda estimate, _: _values(estimate.projection.diagnostics),
 }

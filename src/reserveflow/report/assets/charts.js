@@ -191,6 +191,17 @@ function drawPatterns(target, factors, chosen) {
   return draw(target, traces, { xaxis: ageAxis(factors), yaxis: { tickformat: ".0%", hoverformat: ".1%", rangemode: "tozero" } });
 }
 
+function drawTraces(target, draws, diagnostics) {
+  const traces = distinct(draws, "chain").map((chain, place) => {
+    const own = where(draws, "chain", chain);
+    const line = { width: 1.2, color: [INK, RISE, FALL, PALE][place % 4] };
+    return { mode: "lines", name: `Chain ${chain}`, x: pluck(own, "draw"), y: pluck(own, "reserve"), line };
+  });
+  const [rHat, size] = ["max_r_hat", "min_ess_bulk"].map((name) => where(diagnostics, "name", name)[0]?.value);
+  const title = `Draw. Worst R-hat ${factor(rHat)}, fewest effective draws ${count(size)}`;
+  return draw(target, traces, { xaxis: titled(title), yaxis: titled("Expected reserve, whole periods") });
+}
+
 function drawNormalPlot(target, residuals) {
   const y = residuals.map((row) => row.residual).sort((one, other) => one - other);
   // Tukey's lambda distribution, which is within a few hundredths of the normal's quantiles.

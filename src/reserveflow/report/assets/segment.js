@@ -31,10 +31,17 @@ class Card {
   }
 }
 
-/** The fits that have rows, the booked ones first and the rest in the configuration's order. */
+/** The fits that have rows, the booked ones first and the rest in the order that they ran. */
 function fitsOf(rows, segment) {
   const present = new Set(pluck(rows, "fit"));
   return [...new Set([...pluck(segment.selections, "fit"), ...DATA.fitOrder])].filter((fit) => present.has(fit));
+}
+
+const measureOf = (fit, segment) => where(segment.fits, "fit", fit)[0].measure ?? "paid";
+
+function onMeasureOf(chosen, rows, segment) {
+  const alike = distinct(rows, "fit").filter((fit) => measureOf(fit, segment) === measureOf(chosen, segment));
+  return rows.filter((row) => alike.includes(row.fit));
 }
 
 function showReserves(card, { reserves }) {
@@ -59,16 +66,17 @@ function showMethods(card, segment) {
   const paid = sum(segment.reserves, "paid");
   const rows = fitsOf(segment.totals, segment).map((fit) => {
     const [total] = where(segment.totals, "fit", fit);
-    const [{ measure }] = where(segment.fits, "fit", fit);
-    const compares = !total.origins_missing && (!hasReserves || ["paid", "incurred", null].includes(measure));
+    const measure = measureOf(fit, segment);
+    const compares = !total.origins_missing && (!hasReserves || ["paid", "incurred"].includes(measure));
     const [low, high] = where(segment.quantiles, "fit", fit).map((row) => total.latest + row.reserve - paid);
     const isBooked = segment.selections.some((row) => row.fit === fit);
-    return { ...total, isBooked, compares, ...(compares && { point: total.ultimate - paid, low, high }) };
+    return { ...total, measure, isBooked, compares, ...(compares && { point: total.ultimate - paid, low, high }) };
   });
-  rows.sort((a, b) => b.compares - a.compares);
+  const place = (row) => (!row.compares ? 3 : row.isBooked ? 0 : row.measure === "paid" ? 1 : 2);
+  rows.sort((a, b) => place(a) - place(b));
   const columns = [
     textColumn("fit"),
-    moneyColumn("ultimate"),
+    ["Ultimate", "money", (row) => (hasReserves && isCount(row.measure) ? `${count(row.ultimate)} claims` : money(row.ultimate))],
     hasReserves && moneyColumn("point", "Unpaid"),
     moneyColumn("std_error", "Std. error"),
     moneyColumn("low", `${LOW * 100}%`),
@@ -102,7 +110,7 @@ const byMeasure = (rows, draw) => (card) =>
 
 /** For each card, the rows without which it stays hidden, and how to fill it. */
 function cardsOf(segment) {
-  const { reserves, movements, emergence, triangles, factors, link_ratios: links, residuals } = segment;
+  const { reserves, movements, emergence, triangles, factors, link_ratios: links, residuals, traces } = segment;
   const unfitted = segment.fits.filter((row) => row.status !== "fitted");
   const remarks = segment.fits.filter((row) => row.status === "fitted" && row.message);
   const claimColumns = [textColumn("claim_id", "Claim"), ORIGIN_COLUMN, ...["paid", "case", "incurred"].map((name) => moneyColumn(name))];
@@ -121,9 +129,10 @@ function cardsOf(segment) {
     )],
     links: [links, byFit(links, (chart, fit) => drawLinks(chart, where(links, "fit", fit), where(factors, "fit", fit)))],
     development: [triangles, byMeasure(triangles, drawDevelopment)],
-    patterns: [factors, byFit(factors, (chart, fit) => drawPatterns(chart, factors, fit))],
+    patterns: [factors, byFit(factors, (chart, fit) => drawPatterns(chart, onMeasureOf(fit, factors, segment), fit))],
     residuals: [residuals, byFit(residuals, (chart, fit) => drawResiduals(chart, where(residuals, "fit", fit)))],
     normality: [residuals, byFit(residuals, (chart, fit) => drawNormalPlot(chart, where(residuals, "fit", fit)))],
+    traces: [traces, byFit(traces, (chart, fit) => drawTraces(chart, where(traces, "fit", fit), where(segment.diagnostics, "fit", fit)))],
     declined: [unfitted, (card) => card.add(table(["fit", "status", "reason", "message"].map((name) => textColumn(name)), unfitted))],
     remarks: [remarks, (card) => card.add(table([textColumn("fit"), textColumn("message", "Note")], remarks))],
   };
