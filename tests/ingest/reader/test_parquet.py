@@ -10,6 +10,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
 
+from reserveflow.ingest.reader import objects
 from reserveflow.ingest.reader.parquet import open_parquet
 from reserveflow.schemas.columns import Column, Kind
 from reserveflow.schemas.errors import ConfigError
@@ -113,6 +114,15 @@ def test_a_partitioned_data_set_has_the_columns_that_its_folders_name(read, tmp_
     (tmp_path / "claims/_delta_log").mkdir()
     with pytest.raises(ConfigError, match="Delta table"):
         read(path="claims/**/*.parquet")
+
+
+def test_a_delta_table_on_s3_is_refused_too(monkeypatch):
+    keys = ["in/old/_delta_log/0.json", "in/old/a.parquet", "in/plain/a.parquet"]
+    bucket = Mock(**{"etags.return_value": dict.fromkeys(keys, "")})
+    monkeypatch.setattr(objects, "Bucket", lambda _: bucket)
+    assert [file.key for file in objects.remote_files("s3://b/in/p*/*.parquet", "claims")] == keys[2:]
+    with pytest.raises(ConfigError, match="Delta table"):
+        objects.remote_files("s3://b/in/**/*.parquet", "claims")
 
 
 def test_running_out_of_memory_is_not_blamed_on_the_file(tmp_path):
