@@ -50,7 +50,7 @@ class Premium:
                 firsts[segment] = book.calendar.origin_of(int(months[0]))
         return firsts
 
-    def attached(self, triangles: Sequence[Triangle], runs_to: date) -> list[Triangle]:
+    def attached(self, triangles: Sequence[Triangle], runs_to: date, later_rows: bool) -> list[Triangle]:
         settings = self.book.config.exposure
         if settings is None:
             return list(triangles)
@@ -69,7 +69,11 @@ class Premium:
             rows = self.rows.get(label, dict.fromkeys(["month", *names], np.zeros(0, dtype=np.int64)))
             columns = {name: rows[name].astype(float) for name in names}
             end = month_of(runs_to) if settings.to_date else None
-            attached.append(with_exposure(triangle, rows["month"], columns, longest_span=stated, runs_to=end))
+            attached.append(
+                with_exposure(
+                    triangle, rows["month"], columns, longest_span=stated, runs_to=end, later_rows=later_rows
+                )
+            )
         return attached
 
 

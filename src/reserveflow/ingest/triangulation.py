@@ -21,25 +21,34 @@ def triangulate(
     *,
     rates_at: date | None = None,
     exposure_at: date | None = None,
+    later_exposure: bool = True,
     payment_moments: bool = True,
 ) -> tuple[Triangle, ...]:
     """The book as it stood at `valuation`, sorted by segment, without the rows that break a rule.
 
     `rates_at` is the day whose exchange rates apply, and `exposure_at` the day that exposure which is
     `to_date` runs to; both are the valuation unless given. `payment_moments` costs a pass over the claims.
+    `later_exposure` takes an open origin's rows for months after the valuation, as its plan.
     """
     _refuse_before_history(config, valuation)
     with screened(ledger, config, valuation, rates_at) as book:
-        return triangulate_book(book, exposure_at=exposure_at or valuation, payment_moments=payment_moments)
+        return triangulate_book(
+            book,
+            exposure_at=exposure_at or valuation,
+            later_exposure=later_exposure,
+            payment_moments=payment_moments,
+        )
 
 
-def triangulate_book(book: Screened, *, exposure_at: date, payment_moments: bool) -> tuple[Triangle, ...]:
+def triangulate_book(
+    book: Screened, *, exposure_at: date, payment_moments: bool, later_exposure: bool = True
+) -> tuple[Triangle, ...]:
     config = book.config
     _refuse_before_history(config, book.valuation)
     if config.large_claims:
         refuse_without_claims(book)
     premium = Premium.of(book)
-    triangles = premium.attached(_named(book, _of_claims(book, premium)), exposure_at)
+    triangles = premium.attached(_named(book, _of_claims(book, premium)), exposure_at, later_exposure)
     if config.large_claims:
         triangles = list(in_layers(book, triangles, config.large_claims))
     elif payment_moments and book.ledger.of_kind("transactions"):

@@ -19,12 +19,13 @@ def with_exposure(
     *,
     longest_span: int | None = None,
     runs_to: int | None = None,
+    later_rows: bool = True,
 ) -> Triangle:
     """Sum rows, each dated by any month that it covers, into origins. Rows for other origins are ignored.
 
     The rows' spacing says how many months each covers, up to `longest_span`. `runs_to` is the month at
     which rows that are to date end. An open origin whose rows stop short is extended to its whole
-    period at their average rate.
+    period at their average rate. Without `later_rows`, those that start after the valuation are ignored.
     """
     calendar, step = triangle.calendar, triangle.calendar.step
     span = math.gcd(calendar.span_of(months, "exposure"), longest_span or step)
@@ -32,6 +33,8 @@ def with_exposure(
     # Floating-point sums depend on their order, and the result must not depend on the rows'.
     order = np.lexsort((*columns.values(), months))
     order = order[((rows >= 0) & (rows < triangle.shape[0]))[order]]
+    if not later_rows:
+        order = order[offsets[order] // span * span < triangle.current_ages[rows[order]]]
     rows, starts = rows[order], offsets[order] // span * span
     is_open = triangle.current_ages < step
     ends = starts + span
