@@ -44,7 +44,8 @@ def _accuracy(unit: str) -> tuple[pa.Field, ...]:
 
 
 _STANDING = (
-    optional("relative_crps", NUMBER, "CRPS over the median fit's, on the outcomes that this fit answered."),
+    column("incomplete", WHOLE, "How many of the forecasts had an origin with no estimate."),
+    optional("relative_crps", NUMBER, "CRPS over the median fit's, on the outcomes that both answered."),
     column("rank", WHOLE, "The place by relative CRPS among the fits of this measure; 1 is the best."),
     column("verdict", TEXT, "best, worse (than the leader), too_close, too_few_outcomes or only_fit."),
 )

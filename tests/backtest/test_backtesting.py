@@ -6,6 +6,7 @@ from dataclasses import replace
 from datetime import date
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import pytest
 import yaml
@@ -83,6 +84,28 @@ def test_changing_the_future_changes_no_forecast(book, published, tmp_path):
         pd.testing.assert_frame_equal(before[forecast], after[forecast], check_exact=True)
         assert (before["actual"] != after["actual"]).mean() > 0.5
     assert before["fit"].nunique() == 4
+
+
+def test_in_mid_year_neither_later_months_premium_nor_later_exchange_rates_reach_a_score(book, tmp_path):
+    months, as_of = pd.date_range("2016-01-01", END, freq="MS"), date(2021, 5, 31)
+    rows = book.transactions.query("line == 'motor'")
+    rows = rows.assign(currency=rows["claim_id"].str[-1].lt("5").map({True: "EUR", False: "GBP"}))
+
+    def totals(later):
+        folder, growth = tmp_path / str(later), np.where(months > pd.Timestamp(as_of), later, 1)
+        premium = pd.DataFrame({"line": "motor", "origin": months, "premium": 40_000 * growth})
+        config = configured(
+            folder,
+            replace(book, transactions=rows, premium=premium),
+            currency={"reporting": "GBP", "rates": {"path": "rates.csv"}},
+            methods=["cape_cod"],
+            backtest={"valuations": 1},
+        )
+        rates = pd.DataFrame({"currency": "EUR", "date": months, "rate": 0.8 * growth})
+        rates.to_csv(folder / "rates.csv", index=False)
+        return table(backtest(config, as_of), "totals").drop(columns="run_id")
+
+    pd.testing.assert_frame_equal(totals(1), totals(2), check_exact=True)
 
 
 def test_outcomes_are_the_ledgers_later_payments(book, published):

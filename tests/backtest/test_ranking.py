@@ -46,6 +46,11 @@ def test_a_fit_gains_nothing_by_declining_the_hard_valuations():
     assert [found[name][0] for name in ("good", "usual", "shy")] == [1, 2, 3]
 
 
+def test_a_fit_gains_nothing_from_anothers_wild_miss():
+    found = ranked(good=[1, 1, np.nan], usual=[2, 2, 2], wild=[3, 3, 1e6])
+    assert [found[name][0] for name in ("good", "usual", "wild")] == [1, 2, 3]
+
+
 def test_equal_fits_share_a_rank():
     assert ranked(one=[0] * 6, other=[0] * 6) == {"one": (1, "too_close"), "other": (1, "too_close")}
 

@@ -36,7 +36,7 @@ class Contest:
 
 def headings(interval: float) -> tuple[str, ...]:
     scores = ("Relative CRPS", "Bias", "RMSE", f"{interval * 100:g}% range holds", "Its length", "KS")
-    return ("Fit", "Verdict", "Rank", "Outcomes", *scores)
+    return ("Fit", "Verdict", "Rank", "Outcomes", "Incomplete", *scores)
 
 
 def contests(scores: pd.DataFrame, pooled: bool) -> Iterator[Contest]:
@@ -73,6 +73,7 @@ def _row(record: Record, amount: str) -> tuple[str, ...]:
     styles = {
         "rank": "d",
         "outcomes": ",d",
+        "incomplete": ",d",
         "relative_crps": ".2f",
         "bias": amount,
         "rmse": amount,

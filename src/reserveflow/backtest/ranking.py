@@ -26,11 +26,10 @@ def standings(totals: pd.DataFrame) -> pd.DataFrame:
     columns, names = pd.factorize(totals["fit"], sort=True)
     scores = np.full((cases.max() + 1, len(names)), np.nan)
     scores[cases, columns] = totals["crps"]
-    answered = ~np.isnan(scores)
-    typical = np.nanmedian(scores, axis=1) @ answered
-    relative = divided(np.nansum(scores, axis=0), typical, where=typical > 0)
-    # With no typical error to compare with, the plain mean decides.
-    merit = np.nanmean(scores, axis=0) if np.isnan(relative).any() else relative
+    relative = _relative(scores)
+    # A fit that made no error gives no ratio, and then the plain mean decides.
+    means = np.nanmean(scores, axis=0)
+    merit = relative if means.all() else means
     rank = 1 + (merit[:, None] > merit * (1 + 1e-9)).sum(axis=1)
     leader = int(merit.argmin())
     windows = totals.iloc[np.unique(cases, return_index=True)[1]]
@@ -42,6 +41,17 @@ def standings(totals: pd.DataFrame) -> pd.DataFrame:
     return pd.DataFrame(
         {"fit": names, "relative_crps": relative, "rank": rank, "verdict": [each.value for each in verdicts]}
     )
+
+
+def _relative(scores: Floats) -> Floats:
+    """The median of each fit's ratios to every fit, each taken over the outcomes that both answered.
+
+    So declining the hard outcomes gains nothing, and nor does being the only other answer to a wild miss.
+    """
+    sums = np.nan_to_num(scores).T @ ~np.isnan(scores)
+    ratios = np.sort(divided(sums, sums.T, where=sums.T > 0), axis=1)
+    # Of a middle pair, the ratio to the better fit. Those that are undefined sort last.
+    return np.asarray(ratios[np.arange(len(ratios)), (~np.isnan(ratios)).sum(axis=1) // 2])
 
 
 def _apart(windows: pd.DataFrame) -> list[int]:

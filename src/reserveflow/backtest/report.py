@@ -29,7 +29,9 @@ class _Section:
     coverage: dict[str, list[str]]
 
 
-def render_report(tables: Mapping[str, pa.Table], book: str, through: date, interval: float) -> str:
+def render_report(
+    tables: Mapping[str, pa.Table], book: str, run_id: str, through: date, interval: float
+) -> str:
     fits, origins, totals, scores, _, summary = (
         tables[table.name].to_pandas() for table in backtest_tables.BACKTEST_TABLES
     )
@@ -41,6 +43,7 @@ def render_report(tables: Mapping[str, pa.Table], book: str, through: date, inte
     template = environment.from_string(files(__package__).joinpath("report.html").read_text("utf-8"))
     return template.render(
         book=book,
+        run_id=run_id,
         through=through,
         valuations=sorted(fits["as_of"].unique()),
         interval=f"{interval * 100:g}%",

@@ -73,7 +73,9 @@ def _ranked(totals: pd.DataFrame, contest: list[str]) -> pd.DataFrame:
     if totals.empty:
         return totals
     places = totals.groupby(contest)[["segment", "as_of", "observed_to", "fit", "crps"]].apply(standings)
-    return accuracy(totals, [*contest, "fit"]).merge(places.reset_index(contest), on=[*contest, "fit"])
+    keys = [*contest, "fit"]
+    gaps = totals.assign(incomplete=totals["origins_missing"] > 0).groupby(keys)["incomplete"].sum()
+    return accuracy(totals, keys).merge(places.reset_index(contest), on=keys).join(gaps, on=keys)
 
 
 def _in_order(table: Table, rows: pa.Table) -> pa.Table:

@@ -109,7 +109,8 @@ def rewind(run: Run, ledger: Ledger, hindsight: Hindsight, as_of: date) -> list[
     """The batches to refit at `as_of`; none if the book was too young."""
     config = run.config
     try:
-        triangles = triangulate(ledger, config, as_of, exposure_at=hindsight.through)
+        # Today's rows for the open origin's later months are what happened, and no longer a plan.
+        triangles = triangulate(ledger, config, as_of, exposure_at=hindsight.through, later_exposure=False)
     except NothingToValue:
         return []
     outcomes = hindsight.triangles
@@ -150,7 +151,9 @@ def publish(run: Run, hindsight: Hindsight, scored: Sequence[Scored]) -> Path:
     for table in BACKTEST_TABLES:
         write_table(folder, table, tables[table.name], manifest)
     (folder / CONFIGURATION).write_bytes(resolved_yaml(run.config).encode())
-    page = render_report(tables, run.config.name, hindsight.through, run.config.backtest.interval)
+    page = render_report(
+        tables, run.config.name, manifest.run_id, hindsight.through, run.config.backtest.interval
+    )
     (folder / REPORT).write_text(page, encoding="utf-8")
     outputs = [output_of(path, folder) for path in sorted(folder.iterdir())]
     ending = {"outcome": Outcome.COMPLETE, "finished_at": datetime.now(UTC), "outputs": outputs}
