@@ -446,6 +446,13 @@ schema:
           step: validate
           remedy: Refresh the extract, or raise `quality.max_staleness_days`.
       - <<: *warning
+        name: extract_cut_short
+        description: No ledger falls silent before the valuation for longer than its last year explains.
+        dimension: timeliness
+        implementation:
+          step: validate
+          remedy: The month looks incomplete, and its figures would be wrong. Refresh the extract.
+      - <<: *warning
         name: stale_source
         description: In a book of several sources, each one has rows as recent as that.
         dimension: timeliness

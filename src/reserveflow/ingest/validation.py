@@ -8,6 +8,7 @@ from reserveflow.data_contracts.contract import Rule, contract
 from reserveflow.data_contracts.findings import EXAMPLES, Finding, scan
 from reserveflow.data_contracts.gate import judge
 from reserveflow.ingest.claims import define_doubtful_claims
+from reserveflow.ingest.ending import why_cut_short
 from reserveflow.ingest.late_start import define_openings
 from reserveflow.ingest.ledger import CLAIM_KINDS, Ledger
 from reserveflow.ingest.movements import define_holdings
@@ -106,11 +107,11 @@ def _of_rows(book: Screened, kind: str, share: float) -> Iterator[Finding]:
 
 def _of_book(book: Screened, scheduled: bool) -> Iterator[Finding]:
     rules, sources = contract("book").rules, book.ledger.of_kind(*CLAIM_KINDS)
-    newest: dict[int, date] = {}
+    dates: dict[int, list[date]] = {}
     for kind in book.kinds(*CLAIM_KINDS):
-        newest.update(
-            book.rows(f"SELECT source, max(dated) FROM {kind} WHERE dated <= valuation() GROUP BY ALL")
-        )
+        distinct = f"SELECT DISTINCT source, dated FROM {kind} WHERE dated <= valuation()"
+        dates.update(book.rows(f"SELECT source, list(dated ORDER BY dated) FROM ({distinct}) GROUP BY ALL"))
+    newest = {source: days[-1] for source, days in dates.items()}
 
     def gap(subject: str, day: date | None) -> list[str]:
         if day is None:
@@ -120,10 +121,15 @@ def _of_book(book: Screened, scheduled: bool) -> Iterator[Finding]:
         return [f"{subject} ends on {day}, {days:,} days before the valuation."] if stale else []
 
     severity = Severity.ERROR if scheduled else Severity.WARNING
-    yield Finding.of(
-        replace(rules["stale_extract"], severity=severity),
-        gap("The extract", max(newest.values(), default=None)),
-    )
+    too_old = gap("The extract", max(newest.values(), default=None))
+    yield Finding.of(replace(rules["stale_extract"], severity=severity), too_old)
+    if transactions := book.ledger.of_kind("transactions"):
+        cuts = [
+            f"{source.name} {why}"
+            for source in transactions
+            if not too_old and (why := why_cut_short(dates.get(source.index, []), book.valuation))
+        ]
+        yield Finding.of(rules["extract_cut_short"], cuts)
     if len(sources) > 1:
         gaps = [sentence for source in sources for sentence in gap(source.name, newest.get(source.index))]
         yield Finding.of(rules["stale_source"], gaps)

@@ -1,12 +1,14 @@
 """Which month a scheduled close values, and whether that month's extract has arrived."""
 
 import tempfile
+from collections.abc import Sequence
 from datetime import date, datetime, timedelta
 from pathlib import Path
 from zoneinfo import ZoneInfo
 
+from reserveflow.data_contracts.contract import contract
 from reserveflow.ingest import book as ledgers
-from reserveflow.schemas.checks import StaleExtract
+from reserveflow.schemas.checks import Check, StaleExtract
 from reserveflow.schemas.config import Config
 from reserveflow.schemas.errors import (
     ConfigError,
@@ -28,12 +30,20 @@ def valuation_due(scheduled: datetime, timezone: str) -> date:
 
 
 def why_not_arrived(config: Config, valuation: date, secrets: Secrets = None) -> ReserveflowError | None:
-    """Read the sources aside, without the book's lock and leaving no run behind."""
-    config = _wanting_a_row_in_the_month(config, valuation)
+    """Read the sources aside, without the book's lock and leaving no run behind.
+
+    The default limit alone would let through last month's extract, and one taken in mid-month. A limit above
+    the default says that the book can be quiet for a month, and is then the only test.
+    """
+    can_be_quiet = config.quality.max_staleness_days > Quality().max_staleness_days
+    if not can_be_quiet:
+        config = _wanting_a_row_in_the_month(config, valuation)
     with tempfile.TemporaryDirectory(prefix="reserveflow-") as folder:
         try:
             ledger = ledgers.ingest(config, Path(folder), secrets=secrets)
-            ledgers.validate(ledger, config, valuation, scheduled=True)
+            checks = ledgers.validate(ledger, config, valuation, scheduled=True)
+            if not can_be_quiet:
+                _insist_not_cut_short(checks)
             ledgers.triangulate(ledger, config, valuation)
         except (InputMissing, InputChanged, StaleExtract, NothingToValue) as absence:
             return absence
@@ -44,12 +54,14 @@ def why_not_arrived(config: Config, valuation: date, secrets: Secrets = None) ->
 
 
 def _wanting_a_row_in_the_month(config: Config, valuation: date) -> Config:
-    """Last month's extract is at most 31 days old, which the default limit alone would let through.
-
-    A limit above the default says that the book can be quiet for a month, and stands as it is.
-    """
-    limit = config.quality.max_staleness_days
-    if limit > Quality().max_staleness_days:
-        return config
-    quality = config.quality.model_copy(update={"max_staleness_days": min(limit, valuation.day - 1)})
+    limit = min(config.quality.max_staleness_days, valuation.day - 1)
+    quality = config.quality.model_copy(update={"max_staleness_days": limit})
     return config.model_copy(update={"quality": quality})
+
+
+def _insist_not_cut_short(checks: Sequence[Check]) -> None:
+    rule = contract("book").rules["extract_cut_short"].name
+    for check in checks:
+        if check.rule == rule and not check.passed:
+            advice = "If it is complete, give the run a `valuation`."
+            raise StaleExtract(f"{rule}: {check.message} {advice}", checks)
