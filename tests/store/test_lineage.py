@@ -163,10 +163,11 @@ def test_the_server_gets_the_events_of_the_runs_own_file_and_the_key_is_kept_now
     book, server, monkeypatch
 ):
     monkeypatch.setenv("LINEAGE_KEY", "dummy-key")
-    settings = {"url": server.url, "api_key_env": "LINEAGE_KEY"}
+    monkeypatch.setenv("OPENLINEAGE_DISABLED", "true")
+    settings = {"url": f"{server.url}/marquez", "api_key_env": "LINEAGE_KEY"}
     run = book.close(JUNE, lineage=settings)
     kept = [json.loads(line) for line in (run.folder / "lineage.jsonl").read_text().splitlines()]
-    assert server.received == [("/api/v1/lineage", "Bearer dummy-key", event) for event in kept]
+    assert server.received == [("/marquez/api/v1/lineage", "Bearer dummy-key", event) for event in kept]
     assert not any(b"dummy-key" in path.read_bytes() for path in run.folder.iterdir())
     with pytest.raises(ConfigError):
         book.close(JUNE, lineage=settings, claims={"path": "absent.csv"})

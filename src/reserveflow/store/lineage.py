@@ -1,4 +1,8 @@
-"""A run's OpenLineage events, built from its manifest and tables."""
+"""A run's OpenLineage events, built from its manifest and tables.
+
+They do not pass through OpenLineage's client, whose settings for other tools (OPENLINEAGE_DISABLED, the
+filters of an openlineage.yml) would drop them from the run's own record.
+"""
 
 import logging
 import os
@@ -7,7 +11,6 @@ from pathlib import Path
 from uuid import NAMESPACE_URL, uuid5
 
 import pyarrow.parquet as pq
-from openlineage.client import OpenLineageClient
 from openlineage.client.event_v2 import (
     InputDataset,
     Job,
@@ -25,8 +28,7 @@ from openlineage.client.generated.error_message_run import ErrorMessageRunFacet
 from openlineage.client.generated.nominal_time_run import NominalTimeRunFacet
 from openlineage.client.generated.output_statistics_output_dataset import OutputStatisticsOutputDatasetFacet
 from openlineage.client.generated.schema_dataset import SchemaDatasetFacet, SchemaDatasetFacetFields
-from openlineage.client.transport import Transport
-from openlineage.client.transport.file import FileConfig, FileTransport
+from openlineage.client.serde import Serde
 from openlineage.client.transport.http import HttpConfig, HttpTransport
 
 from reserveflow.schemas.checks import Check
@@ -39,8 +41,6 @@ logger = logging.getLogger(__name__)
 
 _STATES = {Outcome.RUNNING: RunState.START, Outcome.COMPLETE: RunState.COMPLETE}
 _TIMEOUT_SECONDS = 5
-# Left alone, the client would add the git remote of whatever folder the close was started in.
-_CLIENT = {"facets": {"source_code_location": {"disabled": True}}}
 
 
 def run_event(manifest: Manifest, config: Config, folder: Path, checks: Sequence[Check] = ()) -> RunEvent:
@@ -63,30 +63,25 @@ def run_event(manifest: Manifest, config: Config, folder: Path, checks: Sequence
 
 
 def write_event(event: RunEvent, folder: Path) -> None:
-    try:
-        _emit(event, FileTransport(FileConfig(str(folder / LINEAGE), append=True)))
-    except RuntimeError as error:
-        # The transport wraps a full disk or a passing fault, which callers must be able to tell.
-        raise error.__cause__ if isinstance(error.__cause__, OSError) else error from None
+    with (folder / LINEAGE).open("ab") as file:
+        file.write(f"{Serde.to_json(event)}\n".encode())
 
 
 def send_event(event: RunEvent, settings: Lineage) -> None:
     """Send it to the server, if there is one. The run's own file has it whatever happens."""
     if settings.url is None:
         return
-    options: dict[str, object] = {"url": settings.url, "timeout": _TIMEOUT_SECONDS, "retry": {"total": 1}}
+    # Without the slash, the transport would drop the last part of an address such as https://host/marquez.
+    url = f"{settings.url.rstrip('/')}/"
+    options: dict[str, object] = {"url": url, "timeout": _TIMEOUT_SECONDS, "retry": {"total": 1}}
     if key := os.environ.get(settings.api_key_env or ""):
         options["auth"] = {"type": "api_key", "apiKey": key}
     try:
-        _emit(event, HttpTransport(HttpConfig.from_dict(options)))
+        HttpTransport(HttpConfig.from_dict(options)).emit(event)
     except Exception as error:
         logger.warning(
             "The lineage server at %s did not take an event: %s", settings.url, type(error).__name__
         )
-
-
-def _emit(event: RunEvent, transport: Transport) -> None:
-    OpenLineageClient(transport=transport, config=_CLIENT).emit(event)
 
 
 def _dataset_name(location: str, config: Config) -> tuple[str, str]:
