@@ -55,7 +55,7 @@ def test_rollback_restores_the_superseded_run_records_it_and_changes_no_run(book
     before = hashes(book.out / "runs")
     call("rollback", book.config, "--reason", "Not hail after all")
     assert standing(book.out / "current") == {APRIL: book.april, MAY: book.may}
-    assert statuses(book.config) == ["current", "current", "rolled back"]
+    assert statuses(book.config) == ["current", "current", "rolled_back"]
     assert [history(book)[-1][key] for key in ("action", "run_id", "reason")] == [
         "rollback",
         book.may,

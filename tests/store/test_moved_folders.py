@@ -1,5 +1,7 @@
 """Output folders that have no links, were copied, or have lost runs to an archive."""
 
+import errno
+import os
 import shutil
 
 import pytest
@@ -98,3 +100,23 @@ def test_damage_to_a_run_does_not_spread_to_a_sound_copy_in_current(book):
     path.write_bytes(b"PAR1")
     call("rollback", book.config)
     assert standing(book.out / "current")[APRIL] == book.april
+
+
+def test_a_copy_of_the_runs_alone_does_not_pass_for_a_new_book(book):
+    (book.out / "current").unlink()
+    shutil.rmtree(book.out / "editions")
+    with pytest.raises(DataError, match=r"no history of publishing them\. Restore .*editions"):
+        book.close(JUNE)
+    assert "no history" in call("verify", book.config, code=3)
+
+
+def test_a_read_only_output_can_be_audited_and_refuses_a_change(book, monkeypatch):
+    def refuse_writes(path, flags, *rest, **options):
+        if flags & (os.O_WRONLY | os.O_RDWR):
+            raise OSError(errno.EROFS, os.strerror(errno.EROFS))
+        return open_file(path, flags, *rest, **options)
+
+    open_file = os.open
+    monkeypatch.setattr(os, "open", refuse_writes)
+    call("verify", book.config)
+    assert f"Cannot write in {book.out}: Read-only file system" in call("rollback", book.config, code=2)

@@ -100,7 +100,7 @@ def test_a_close_its_roll_forward_and_every_audit_command_work_on_s3(remote, mac
     call("unlock", auditing.config, "--reason", "Reopened")
     call("rollback", auditing.config)
     assert (remote.in_current(MAY), remote.published()) == ({may}, {APRIL: april.run_id, MAY: may})
-    assert statuses(auditing.config) == ["current", "current", "rolled back"]
+    assert statuses(auditing.config) == ["current", "current", "rolled_back"]
     call("rollback", auditing.config, "--withdraw", "--valuation", MAY)
     assert len(remote.keys("motor/current/")) == len(IN_CURRENT)
     assert remote.keys("motor/.") == []

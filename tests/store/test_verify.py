@@ -7,11 +7,14 @@ import shutil
 import pyarrow as pa
 import pytest
 
-from reserveflow.steps import fitting, replaying
+from reserveflow.schemas.checks import Check
+from reserveflow.schemas.vocabulary import Severity
+from reserveflow.steps import assembling, fitting, replaying
 from reserveflow.store import verification
 from reserveflow.store.folder import FolderStore
+from reserveflow.store.manifest import LaterFormat
 from tests.closes import with_rows
-from tests.stores import APRIL, LEDGER, MAY, call, hashes, standing
+from tests.stores import APRIL, LEDGER, MAY, call, hashes, listed, standing
 
 
 def replace(path, content):
@@ -81,10 +84,22 @@ def test_a_lost_history_is_damage_and_never_an_older_one(book):
     assert "history of publication" in call("lock", book.config, code=3)
 
 
-def test_a_store_of_a_later_format_asks_for_an_upgrade(book):
+def test_a_store_of_a_later_format_asks_for_an_upgrade_and_is_left_alone(book):
     path = (book.out / "current").resolve().parent / "publication.json"
     path.write_text(json.dumps({**json.loads(path.read_text()), "format_version": 99}))
-    assert "Upgrade" in call("verify", book.config, code=1)
+    before = hashes(book.out)
+    for command in (["verify"], ["verify", "--repair"], ["runs"], ["lineage"], ["rollback"], ["lock"]):
+        assert "has store format 99" in call(*command, book.config, code=1)
+    with pytest.raises(LaterFormat, match="Upgrade"):
+        book.close(APRIL)
+    assert hashes(book.out) == before
+
+
+def test_one_run_of_a_later_format_does_not_hide_the_others(book):
+    folder = book.out / "runs" / "20990101T000000Z-000000"
+    folder.mkdir()
+    (folder / "manifest.json").write_text('{"format_version": 99}')
+    assert [entry["absent"] for entry in listed(book.config)] == [False, False, False, True]
 
 
 def test_a_publication_during_verify_is_not_taken_for_damage(book, monkeypatch):
@@ -141,7 +156,12 @@ def test_a_ledger_that_has_only_grown_replays_the_same_figures_and_says_that_it_
 
 def test_a_replay_says_when_the_code_has_changed_or_an_input_has_gone(book, monkeypatch):
     monkeypatch.setattr(replaying, "code_sha256", lambda: "another")
-    assert "The code is no longer the same" in call("verify", book.config, book.april, "--replay")
+    new_rule = Check("close.new_rule", Severity.WARNING, True, 0, None, "A later release checks more.")
+    check_tables = assembling.check_tables
+    monkeypatch.setattr(assembling, "check_tables", lambda tables: (*check_tables(tables), new_rule))
+    said = call("verify", book.config, book.april, "--replay")
+    assert "The code is no longer the same" in said
+    assert "checks:" in said
     (book.path / "claims.csv").unlink()
     assert "cannot be replayed" in call("verify", book.config, "--replay", code=2)
 

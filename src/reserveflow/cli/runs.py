@@ -48,7 +48,13 @@ def command(config: Path, run: str | None, valuation: date | None, as_json: bool
         show(f"{store.location()} has no runs" + (f" for {valuation}." if valuation else "."))
     else:
         rows = [
-            (e.run_id, e.valuation_date, e.status + ", locked" * e.locked, _note(e), e.unpaid)
+            (
+                e.run_id,
+                e.valuation_date,
+                e.status.replace("_", " ") + ", locked" * e.locked,
+                _note(e),
+                e.unpaid,
+            )
             for e in entries
         ]
         show_table(["Run", "Valuation", "Status", "Note", "Unpaid"], rows, text_columns=4)

@@ -32,8 +32,13 @@ class PreviousRun:
         self.valuation = self.manifest.valuation_date
 
     def config(self, directory: Path) -> Config:
+        """`directory` is where its relative paths start from today."""
+        return self._kept_config.model_copy(update={"directory": directory})
+
+    @cached_property
+    def _kept_config(self) -> Config:
         kept = next(output for output in self.manifest.outputs if output.path == CONFIGURATION)
-        return load_config(intact(self.folder, kept), directory)
+        return load_config(intact(self.folder, kept))
 
     @cached_property
     def override_effects(self) -> dict[str, dict[date, float]]:

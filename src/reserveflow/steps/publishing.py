@@ -32,18 +32,21 @@ from reserveflow.store.parquet import output_of, write_table
 from reserveflow.store.publication import Action, Event
 
 
+def inputs_read(ledger: Ledger, assumptions: Assumptions) -> list[Input]:
+    return Input.all_of([*ledger.inputs, *(file for files in assumptions.files.values() for file in files)])
+
+
 def stage(run: Run, ledger: Ledger, book: Book, checked: Checked) -> Manifest:
     """Write the whole of the run's folder in the workspace, where no reader looks."""
     folder, plan, assumptions = run.staging, book.plan.load(), book.assumptions.load()
     shutil.rmtree(folder, ignore_errors=True)
     folder.mkdir()
-    inputs = [*ledger.inputs, *(file for files in assumptions.files.values() for file in files)]
     fits = [_fit_record(spec, assumptions, run) for spec in plan.fits]
     tables = checked.tables.load()
     booked = tables[RESERVES.name]["unpaid"].to_pylist()
     unpaid = math.fsum(booked) if booked else None
     manifest = run.manifest.model_copy(
-        update={"inputs": Input.all_of(inputs), "fits": fits, "unpaid": unpaid}
+        update={"inputs": inputs_read(ledger, assumptions), "fits": fits, "unpaid": unpaid}
     )
     for name, rows in tables.items():
         write_table(folder, TABLES[name], rows, manifest)

@@ -18,6 +18,7 @@ from reserveflow.schemas.tables import CHECKS, RECONCILIATION
 from reserveflow.steps.option_tables import Secrets
 from reserveflow.steps.plain import compute
 from reserveflow.steps.previous import PreviousRun
+from reserveflow.steps.publishing import inputs_read
 from reserveflow.steps.run import Run, predecessors
 from reserveflow.store.fingerprint import code_sha256, library_versions
 from reserveflow.store.folder import open_store
@@ -26,9 +27,8 @@ from reserveflow.store.manifest import Input, Manifest
 from reserveflow.store.parquet import intact, read_parquet
 from reserveflow.store.verification import insist_intact
 
-_COUNT_THE_INPUTS = (CHECKS.name, RECONCILIATION.name)
-"""They also count the rows after the valuation, so they change when a ledger grows."""
-_HASHES_OF_CODE = FINGERPRINTS.name
+_DESCRIBE_INPUTS_OR_CODE = {CHECKS.name, RECONCILIATION.name, FINGERPRINTS.name}
+"""They count the rows after the valuation, list the rules of a release, and hash its code."""
 
 
 @dataclass(frozen=True)
@@ -43,11 +43,8 @@ class Replay:
     @property
     def figures_agree(self) -> bool:
         """Whether every difference is in a table that only describes inputs or code that have changed."""
-        excused = [
-            *(_COUNT_THE_INPUTS if self.changed_inputs else ()),
-            *[_HASHES_OF_CODE] * bool(self.changed_code),
-        ]
-        return set(self.differences) <= set(excused)
+        excused = _DESCRIBE_INPUTS_OR_CODE if self.changed_inputs or self.changed_code else set()
+        return set(self.differences) <= excused
 
 
 def replay(
@@ -66,14 +63,12 @@ def replay(
     with tempfile.TemporaryDirectory(prefix="reserveflow-") as workspace:
         try:
             folders = predecessors(store, publication, manifest.compared_with)
-            again = Run(
-                kept.config(config.directory), manifest, Path(workspace), manifest.scheduled, *folders, later
-            )
+            again = Run(kept.config(config.directory), manifest, Path(workspace), *folders, later)
             ledger, results, checked = compute(again, secrets)
         except ReserveflowError as error:
             error.add_note(f"Run {run_id} cannot be replayed: what it read is no longer as it was.")
             raise
-        beside = [file for files in results.book.assumptions.load().files.values() for file in files]
+        read = inputs_read(ledger, results.book.assumptions.load())
         tables = checked.tables.load()
     outputs = [output for output in manifest.outputs if output.table in tables]
     differences = {
@@ -81,7 +76,7 @@ def replay(
         for output in outputs
         if (difference := difference_between(read_parquet(intact(kept.folder, output)), tables[output.table]))
     }
-    inputs = list(_changed_inputs(manifest.inputs, Input.all_of([*ledger.inputs, *beside])))
+    inputs = list(_changed_inputs(manifest.inputs, read))
     return Replay(manifest, len(outputs), differences, inputs, list(_changed_code(manifest)))
 
 

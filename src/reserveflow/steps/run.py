@@ -18,7 +18,7 @@ from reserveflow.schemas.errors import ConfigError, DataError, ReserveflowError
 from reserveflow.steps.recovery import LEDGER, STAGING, end_run, exclusive_and_recovered
 from reserveflow.store.fingerprint import code_sha256, library_versions
 from reserveflow.store.folder import open_store
-from reserveflow.store.history import valuation_of
+from reserveflow.store.history import insist_history_kept, valuation_of
 from reserveflow.store.lineage import run_event, send_event, write_event
 from reserveflow.store.manifest import CONFIGURATION, MANIFEST, QUARANTINE, Manifest, Outcome
 from reserveflow.store.publication import Publication, is_given
@@ -31,7 +31,6 @@ class Run:
     manifest: Manifest
     """As it stands at the start."""
     workspace: Path
-    scheduled: bool = False
     previous: Path | None = None
     """The folder of the run that it is compared with."""
     before_previous: Path | None = None
@@ -45,6 +44,10 @@ class Run:
     @property
     def valuation(self) -> date:
         return self.manifest.valuation_date
+
+    @property
+    def scheduled(self) -> bool:
+        return self.manifest.scheduled
 
     @property
     def title(self) -> str:
@@ -74,6 +77,7 @@ def open_run(
     store = open_store(config)
     with exclusive_and_recovered(store, config):
         publication = store.publication()
+        insist_history_kept(store, publication)
         publication.insist_unlocked(valuation, reason)
         _insist_same_book(store, publication, config.name, reason)
         previous = publication.run_before(valuation)
@@ -90,7 +94,6 @@ def open_run(
             config,
             manifest,
             store.workspaces / manifest.run_id,
-            scheduled,
             previous_folder,
             before_previous,
             tuple(day for day in publication.runs if day > valuation),
@@ -196,5 +199,5 @@ def _point_to_quarantine(error: BaseException, store: Store, folder: str) -> Non
     with suppress(OSError):
         if isinstance(error, ContractError) and f"{folder}/{QUARANTINE}" in store.names(folder):
             error.add_note(
-                f"Nothing was published. The checks and any quarantined rows are in {store.location(folder)}"
+                f"This run published nothing. Its checks and quarantined rows are in {store.location(folder)}"
             )

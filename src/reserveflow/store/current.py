@@ -21,6 +21,7 @@ from reserveflow.store.publication import PUBLICATION, Publication, PublishedFil
 
 logger = logging.getLogger(__name__)
 
+EDITIONS = "editions"
 _TABLES, _NEXT, _REPLACED = "tables", "next", "replaced"
 _NO_LINKS = {
     errno.EPERM,
@@ -38,7 +39,7 @@ _EDITIONS_KEPT = 3
 class Current:
     def __init__(self, root: Path) -> None:
         self.root, self.path = root, root / "current"
-        self._editions = root / "editions"
+        self._editions = root / EDITIONS
         self._aside = self._editions / ".aside"
         """Where an edition is built and where it is taken apart, so that a numbered one is always whole."""
 

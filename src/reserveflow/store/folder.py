@@ -11,7 +11,7 @@ from filelock import FileLock, Timeout
 
 from reserveflow.schemas.config import Config
 from reserveflow.schemas.locations import is_s3
-from reserveflow.store.current import Current
+from reserveflow.store.current import EDITIONS, Current
 from reserveflow.store.disk import file_sha256, flush, flush_tree
 from reserveflow.store.publication import Publication
 from reserveflow.store.store import Store
@@ -20,6 +20,8 @@ logger = logging.getLogger(__name__)
 
 
 class FolderStore(Store):
+    _history = EDITIONS
+
     def __init__(self, root: Path) -> None:
         super().__init__(root)
         self._current = Current(root)

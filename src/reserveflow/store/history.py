@@ -4,7 +4,7 @@ from datetime import UTC, date, datetime
 from enum import StrEnum
 
 from reserveflow.schemas.errors import ConfigError, DataError
-from reserveflow.store.manifest import Manifest, Outcome, Record
+from reserveflow.store.manifest import LaterFormat, Manifest, Outcome, Record
 from reserveflow.store.publication import Action, Publication
 from reserveflow.store.store import Store
 
@@ -12,7 +12,7 @@ from reserveflow.store.store import Store
 class Status(StrEnum):
     CURRENT = "current"
     SUPERSEDED = "superseded"
-    ROLLED_BACK = "rolled back"
+    ROLLED_BACK = "rolled_back"
     WITHDRAWN = "withdrawn"
     BLOCKED = "blocked"
     FAILED = "failed"
@@ -109,7 +109,21 @@ def valuation_of(store: Store, publication: Publication, run_id: str) -> date:
     return days[0] if days else store.manifest(run_id).valuation_date
 
 
+def insist_history_kept(store: Store, publication: Publication) -> None:
+    """Otherwise a copy of `runs` alone would pass for a new book, with no opening figures and no locks."""
+    if publication.history:
+        return
+    for run_id in store.run_ids():
+        manifest = _manifest(store, run_id)
+        if manifest and manifest.outcome is Outcome.COMPLETE and not store.is_under_way(run_id):
+            raise DataError(
+                f"{store.location()} has finished runs, such as {run_id}, but no history of publishing them. "
+                f"Restore {store.history_location} from a backup or, to start afresh, move `runs` away."
+            )
+
+
 def insist_published(store: Store, publication: Publication) -> dict[date, str]:
+    insist_history_kept(store, publication)
     if not publication.runs:
         raise ConfigError(f"Nothing is published in {store.location()}. `reserveflow run` closes the book.")
     return publication.runs
@@ -130,7 +144,8 @@ def _statuses(publication: Publication) -> dict[str, Status]:
 def _manifest(store: Store, run_id: str) -> Manifest | None:
     try:
         return store.manifest(run_id)
-    except DataError:
+    except (DataError, LaterFormat):
+        # A later release can leave a failed run's record without raising the format of the history.
         return None
 
 

@@ -10,7 +10,7 @@ import sys
 import threading
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 
 SIGNALS = (signal.SIGINT, signal.SIGTERM)
@@ -22,6 +22,7 @@ _ECHO_SECONDS = 1.0
 class _Progress:
     signalled_at: float | None = None
     switched: bool = False
+    in_haste: bool = False
 
 
 _progress = _Progress()
@@ -34,6 +35,11 @@ def command_begins() -> None:
 
 def has_switched() -> bool:
     return _progress.switched
+
+
+def exit_in_haste() -> None:
+    """When the command ends, do not wait for libraries to deliver what they have queued."""
+    _progress.in_haste = True
 
 
 def was_signalled() -> bool:
@@ -51,6 +57,12 @@ def stopping_on_signals() -> Iterator[None]:
     sys.unraisablehook = lambda lost: report(lost) if isinstance(lost.exc_value, Exception) else None
     try:
         yield
+    except SystemExit as ending:
+        if _progress.in_haste and isinstance(ending.code, int):
+            with suppress(OSError):
+                sys.stdout.flush()
+            os._exit(ending.code)
+        raise
     finally:
         for number in SIGNALS:
             signal.signal(number, signal.SIG_IGN)

@@ -13,6 +13,7 @@ from reserveflow.schemas.columns import InputFile
 from reserveflow.schemas.errors import DataError, ReserveflowError
 
 FORMAT_VERSION = 1
+"""It rises with any new key or value, which an earlier release would drop or take for damage."""
 
 MANIFEST = "manifest.json"
 CONFIGURATION = "reserving.yaml"
@@ -20,6 +21,10 @@ LINEAGE = "lineage.jsonl"
 QUARANTINE = "quarantine.parquet"
 REPORT = "report.html"
 WORKBOOK = "close.xlsx"
+
+
+class LaterFormat(ReserveflowError):
+    """A later release wrote the file."""
 
 
 class Record(BaseModel):
@@ -39,11 +44,14 @@ class StoredFile(Record):
     def parse(cls, content: bytes | None, place: str) -> Self:
         try:
             fields = json.loads(content or b"")
-            if fields["format_version"] <= FORMAT_VERSION:
+            if (found := fields["format_version"]) <= FORMAT_VERSION:
                 return cls.model_validate(fields)
         except (ValueError, KeyError, TypeError):
             raise DataError(f"{place} is missing or damaged. Restore it from a backup.") from None
-        raise ReserveflowError(f"{place} was written by a later version of reserveflow. Upgrade to read it.")
+        raise LaterFormat(
+            f"{place} has store format {found}, and this release of reserveflow knows formats up to "
+            f"{FORMAT_VERSION}. Upgrade reserveflow."
+        )
 
     def content(self) -> bytes:
         return f"{self.model_dump_json(indent=2)}\n".encode()

@@ -20,16 +20,17 @@ from reserveflow.store.disk import file_sha256
 from reserveflow.store.lease import lease
 from reserveflow.store.manifest import CONFIGURATION, LINEAGE, MANIFEST, Manifest
 from reserveflow.store.publication import PUBLICATION, Publication, PublishedFile
-from reserveflow.store.store import RUN_ID, Store
+from reserveflow.store.store import RUN_ID, UNDER_WAY, Store
 
 logger = logging.getLogger(__name__)
 
-_UNDER_WAY = ".work/runs"
 _STARTING_FILES = (CONFIGURATION, LINEAGE, MANIFEST)
 _COPIES_KEPT = 4
 
 
 class S3Store(Store):
+    _history = PUBLICATION
+
     def __init__(self, url: str, root: Path, writer: str | None = None) -> None:
         super().__init__(root, writer)
         bucket, prefix = bucket_and_key(url.rstrip("/"))
@@ -73,10 +74,10 @@ class S3Store(Store):
         with lease(self._bucket, f"{self._prefix}.lock", self.writer):
             self._become_the_writer()
             self.settle()
-            for run_id in filter(RUN_ID.fullmatch, self.subfolders(_UNDER_WAY)):
+            for run_id in filter(RUN_ID.fullmatch, self.subfolders(UNDER_WAY)):
                 if not (self.workspaces / run_id / MANIFEST).exists():
                     for name in _STARTING_FILES:
-                        self._fetch(f"{_UNDER_WAY}/{run_id}/{name}", self.workspaces / run_id / name)
+                        self._fetch(f"{UNDER_WAY}/{run_id}/{name}", self.workspaces / run_id / name)
             copies = sorted((self.root / "runs").glob("*"), key=lambda folder: folder.stat().st_mtime)
             for folder in copies[:-_COPIES_KEPT]:
                 shutil.rmtree(folder, ignore_errors=True)
@@ -84,13 +85,13 @@ class S3Store(Store):
 
     def announce(self, workspace: Path) -> None:
         for name in _STARTING_FILES:
-            self._bucket.upload(workspace / name, f"{self._prefix}{_UNDER_WAY}/{workspace.name}/{name}")
+            self._bucket.upload(workspace / name, f"{self._prefix}{UNDER_WAY}/{workspace.name}/{name}")
 
     def forget(self, workspace: Path) -> None:
         super().forget(workspace)
         # The next writer removes what this cannot.
         with suppress(OSError, ReserveflowError):
-            self._delete(f"{_UNDER_WAY}/{workspace.name}")
+            self._delete(f"{UNDER_WAY}/{workspace.name}")
 
     def keep(self, staged: Path, run_id: str) -> None:
         self._as_the_writer()

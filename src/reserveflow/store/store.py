@@ -1,8 +1,10 @@
 """What a book's output offers wherever it lives. A name is a path within it, as `runs/<id>/fits.parquet`."""
 
+import errno
 import hashlib
 import re
 import shutil
+import tempfile
 from abc import ABC, abstractmethod
 from contextlib import AbstractContextManager
 from pathlib import Path
@@ -13,15 +15,21 @@ from reserveflow.store.manifest import MANIFEST, Manifest
 from reserveflow.store.publication import Event, Publication
 
 RUN_ID = re.compile(r"\d{8}T\d{6}Z-[0-9a-f]{6}")
+_UNWRITABLE = (errno.EEXIST, errno.ENOTDIR, errno.EACCES, errno.EPERM, errno.EROFS)
+
+UNDER_WAY = ".work/runs"
 
 
 class Store(ABC):
+    _history: str
+    """What holds the history of publication."""
+
     def __init__(self, root: Path, writer: str | None = None) -> None:
         self.root = root
         """Always a local folder."""
         self.work = root / ".work"
         """Scratch space. Nothing in it is needed once a run has ended."""
-        self.workspaces = self.work / "runs"
+        self.workspaces = root / UNDER_WAY
         self.writer = writer
         """Proof of holding the lock, where it can be lost. `exclusive` sets it."""
 
@@ -92,6 +100,14 @@ class Store(ABC):
     def current(self) -> str:
         return self.location("current")
 
+    @property
+    def history_location(self) -> str:
+        return self.location(self._history)
+
+    def is_under_way(self, run_id: str) -> bool:
+        """Or was killed, and has yet to be recorded as such."""
+        return run_id in self.subfolders(UNDER_WAY)
+
     def run_ids(self) -> list[str]:
         return sorted(filter(RUN_ID.fullmatch, self.subfolders("runs")))
 
@@ -111,5 +127,11 @@ class Store(ABC):
     def _make_work_folder(self, key: str) -> None:
         try:
             self.work.mkdir(parents=True, exist_ok=True)
-        except (FileExistsError, NotADirectoryError, PermissionError) as error:
-            raise ConfigError(f"Cannot write in {self.root}: {error.strerror}. Change `{key}`.") from None
+            # The folders of a read-only copy are there already.
+            tempfile.TemporaryFile(dir=self.work).close()
+        except OSError as error:
+            if error.errno not in _UNWRITABLE:
+                raise
+            raise ConfigError(
+                f"Cannot write in {self.root}: {error.strerror}. Mend that, or change `{key}`."
+            ) from None

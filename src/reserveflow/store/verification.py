@@ -65,14 +65,22 @@ def check_run(store: Store, publication: Publication, run_id: str) -> Verdict:
     return Verdict(1, len(expected) + 1, damage)
 
 
+def is_intact(store: Store, publication: Publication, run_id: str) -> bool:
+    return _first_loss(store, publication, run_id) is None
+
+
 def insist_intact(store: Store, publication: Publication, run_id: str, purpose: str) -> None:
+    if found := _first_loss(store, publication, run_id):
+        raise DataError(
+            f"Run {run_id} cannot be {purpose}: {store.location(found.name)} is {found.fault}. "
+            "Restore it from the archive or a backup."
+        )
+
+
+def _first_loss(store: Store, publication: Publication, run_id: str) -> Damage | None:
     """A file that someone has added beside a run's own does not stop it from being used."""
-    for found in check_run(store, publication, run_id).damage:
-        if found.fault is not Fault.EXTRA:
-            raise DataError(
-                f"Run {run_id} cannot be {purpose}: {store.location(found.name)} is {found.fault}. "
-                "Restore it from the archive or a backup."
-            )
+    damage = check_run(store, publication, run_id).damage
+    return next((found for found in damage if found.fault is not Fault.EXTRA), None)
 
 
 def _verify(store: Store, publication: Publication, run: str | None, valuation: date | None) -> Verdict:
