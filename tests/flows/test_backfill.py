@@ -2,12 +2,15 @@ import signal
 
 import pytest
 
+from reserveflow.cli.summary import show_backfill
 from reserveflow.flows.backfill import backfill
 from reserveflow.schemas.errors import ConfigError
 from reserveflow.steps import publishing
-from reserveflow.steps.backfilling import already_closed, month_ends
+from reserveflow.steps.amending import lock
+from reserveflow.steps.backfilling import already_closed, month_ends, open_backfill
 from tests.closes import with_rows
 from tests.flows.books import DECEMBER, NOVEMBER, OCTOBER, extract, manifests, motor, published
+from tests.stores import without_reports
 
 MONTHS = [OCTOBER, NOVEMBER, DECEMBER]
 
@@ -47,6 +50,7 @@ def test_a_month_stands_only_with_the_same_configuration_inputs_and_predecessor(
         return already_closed(book.configure(**changes), months)
 
     assert standing(execution={"workers": 7}, schedule={"wait_hours": 1}) == [NOVEMBER, DECEMBER]
+    assert standing(output=str(book.out)) == [NOVEMBER, DECEMBER]
     assert standing(MONTHS) == []
     assert standing(simulation={"draws": 500, "seed": 2}) == []
 
@@ -57,8 +61,41 @@ def test_a_month_stands_only_with_the_same_configuration_inputs_and_predecessor(
     assert standing() == []
 
     book.write({"claims.csv": extract(DECEMBER)})
-    book.close(NOVEMBER)
+    november = book.close(NOVEMBER)
     assert standing() == [NOVEMBER]
+    (november.folder / "fits.parquet").unlink()
+    assert standing() == []
+
+
+def test_a_backfill_says_what_it_changed_and_changes_nothing_before_a_locked_month(tmp_path, capsys):
+    book = motor(tmp_path, NOVEMBER)
+    config, due = book.configure(), [NOVEMBER, DECEMBER]
+
+    def note_after(*months):
+        def close_and_fail():
+            with open_backfill(config, due, None):
+                for month in months:
+                    book.close(month)
+                raise ConnectionError
+
+        with pytest.raises(ConnectionError) as stopped:
+            close_and_fail()
+        return stopped.value.__notes__
+
+    with without_reports():
+        assert note_after() == ["The backfill published nothing."]
+        assert note_after(*due) == ["The backfill published 2024-11-30 to 2024-12-31."]
+        assert note_after(NOVEMBER) == [
+            "The backfill published 2024-11-30 and stopped before 2024-12-31 was closed. It superseded the "
+            "runs of 2024-11-30, which `rollback` can restore. The movements at 2024-12-31 do not open from "
+            "2024-11-30 as it now stands. Run it again to close the rest."
+        ]
+    show_backfill(config, due, due)
+    assert "book.extract_cut_short: in 1 of 2, last at 2024-12-31" in capsys.readouterr().out
+    lock(config, valuation=DECEMBER)
+    with pytest.raises(ConfigError, match="2024-12-31 is locked"):
+        note_after(NOVEMBER)
+    assert len(manifests(book)) == 3
 
 
 def test_a_range_holds_every_month_end_and_runs_forwards():

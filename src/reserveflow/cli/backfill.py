@@ -16,16 +16,16 @@ from reserveflow.cli.arguments import MonthEnd, config_argument, reason_option
 def command(config: Path, start: date, end: date, reason: str | None) -> None:
     """Close every month-end in a range, in order.
 
-    Each month is published as it closes. Run it again after an interruption, and it goes on from the first
-    month that is not yet closed with these inputs and this configuration.
+    Each month is published as it closes, and stays so if a later one fails. Run it again after an
+    interruption, and it goes on from the first month that is not yet closed with these inputs and this
+    configuration.
     """
     from reserveflow.cli.orchestration import prefect_server
-    from reserveflow.cli.terminal import progress, show, show_table
+    from reserveflow.cli.summary import show_backfill
+    from reserveflow.cli.terminal import progress
     from reserveflow.methods.core.plan import check_entries
     from reserveflow.schemas.config_file import load_config
     from reserveflow.steps.backfilling import month_ends
-    from reserveflow.store.digest import Digest
-    from reserveflow.store.folder import open_store
 
     settings, months = load_config(config), month_ends(start, end)
     check_entries(settings.methods)
@@ -33,14 +33,4 @@ def command(config: Path, start: date, end: date, reason: str | None) -> None:
         from reserveflow.flows.backfill import backfill
 
         closed = backfill(config, start, end, reason)
-    store = open_store(settings)
-    runs, rows = store.publication().runs, []
-    for month in months:
-        digest = Digest(store.run_folder(runs[month]))
-        unpaid, how = float(digest.reserves["unpaid"].sum()), "now" if month in closed else "already"
-        rows.append((month, runs[month], how, unpaid, len(digest.flagged)))
-    show()
-    show_table(["Valuation", "Run", "Closed", "Unpaid", "To review"], rows, text_columns=3)
-    if closed and (later := [day for day in runs if day > end]):
-        show(f"\nThe movements at {later[0]} predate this backfill. Extend it to {later[-1]} to renew them.")
-    show(f"\nTables: {store.current}")
+    show_backfill(settings, months, closed)

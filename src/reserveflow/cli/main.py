@@ -80,7 +80,7 @@ def _explain(error: BaseException) -> tuple[str, int]:
 
 
 def _end(message: str, exit_code: int) -> None:
-    """Any code but 0 promises that what was published is unchanged."""
+    """Any code but 0 promises that what was published is unchanged, but for months that a note names."""
     from reserveflow.cli.terminal import printable
 
     heading = "The change is published. After that:" if has_switched() else "Error:"

@@ -1,6 +1,7 @@
-"""What the terminal says of a finished run."""
+"""What the terminal says of a finished run or backfill."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
+from datetime import date
 
 from reserveflow.cli.terminal import printable, show, show_table
 from reserveflow.schemas.config import Config
@@ -30,7 +31,30 @@ def show_run(config: Config, run_id: str) -> None:
         show(f"\nFits: {counts}. The fits table gives the reasons.")
     show_warnings(zip(digest.warnings["rule"], digest.warnings["message"], strict=True))
     show(f"\nTables: {store.current}\nRun:    {store.location(f'runs/{run_id}')}")
-    show(f"Report: {digest.folder / REPORT}")
+    show(f"Report: {store.location(f'runs/{run_id}/{REPORT}')}")
+
+
+def show_backfill(config: Config, months: Sequence[date], closed_now: Collection[date]) -> None:
+    store = open_store(config)
+    runs, rows = store.publication().runs, []
+    warned: dict[str, dict[date, str]] = {}
+    for month in months:
+        digest = Digest(store.run_folder(runs[month]))
+        unpaid, how = float(digest.reserves["unpaid"].sum()), "now" if month in closed_now else "already"
+        rows.append((month, runs[month], how, unpaid, len(digest.flagged)))
+        for rule, message in zip(digest.warnings["rule"], digest.warnings["message"], strict=True):
+            warned.setdefault(rule, {})[month] = message
+    show()
+    show_table(["Valuation", "Run", "Closed", "Unpaid", "To review"], rows, text_columns=3)
+    # The backfill went on to close those within its range, and the rest are named below.
+    warned.pop("close.later_valuations", None)
+    show_warnings(
+        (rule, f"in {len(found)} of {len(months)}, last at {max(found)}: {found[max(found)]}")
+        for rule, found in warned.items()
+    )
+    if closed_now and (later := [day for day in runs if day > months[-1]]):
+        show(f"\nThe movements at {later[0]} predate this backfill. Extend it to {later[-1]} to renew them.")
+    show(f"\nTables: {store.current}")
 
 
 def show_warnings(warnings: Iterable[tuple[str, str]]) -> None:
