@@ -18,7 +18,6 @@ from reserveflow.schemas import tables
 from reserveflow.schemas.checks import Check
 from reserveflow.schemas.vocabulary import Severity, Status
 from reserveflow.store.digest import HIGH, LOW, MONEY, Digest
-from reserveflow.store.parquet import read_table
 
 logger = logging.getLogger(__name__)
 
@@ -62,8 +61,9 @@ class Progress:
 
 
 def show_close(digest: Digest) -> None:
-    for show in (_show_reserves, _show_movements, _show_review, _show_checks, _show_declined):
-        with never_fatal("an artifact"):
+    """The first failure ends it: the client spends a minute on each request to a server that is down."""
+    with never_fatal("the artifacts"):
+        for show in (_show_reserves, _show_movements, _show_review, _show_checks, _show_declined):
             show(digest)
 
 
@@ -125,7 +125,7 @@ def _show_checks(digest: Digest) -> None:
             row["message"],
             row["segment"],
         )
-        for row in read_table(digest.folder, tables.CHECKS).to_pylist()
+        for row in digest.table(tables.CHECKS).to_pylist()
     ]
     show_quality(digest.manifest.book, checks)
 

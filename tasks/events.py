@@ -11,7 +11,10 @@ PUBLISHED, BLOCKED, NEEDS_REVIEW = "reserveflow.published", "reserveflow.blocked
 
 def tell_published(run: Run, digest: Digest) -> None:
     unpaid, flagged = float(digest.reserves["unpaid"].sum()), len(digest.flagged)
-    _emit(PUBLISHED, run, f"{run.title} is published: {unpaid:z,.0f} unpaid.", unpaid=unpaid)
+    warnings = list(dict.fromkeys(digest.warnings["rule"]))
+    caveat = f" Warnings: {', '.join(warnings)}." if warnings else ""
+    message = f"{run.title} is published: {unpaid:z,.0f} unpaid.{caveat}"
+    _emit(PUBLISHED, run, message, unpaid=unpaid, warnings=warnings)
     if flagged:
         count = f"{flagged:,} of {len(digest.reserves):,}"
         _emit(NEEDS_REVIEW, run, f"{run.title}: {count} origins need review.", origins=flagged)
@@ -22,11 +25,11 @@ def tell_blocked(run: Run, error: Exception) -> None:
     _emit(BLOCKED, run, f"{run.title} is blocked. {cause}")
 
 
-def _emit(event: str, run: Run, message: str, **figures: float) -> None:
+def _emit(event: str, run: Run, message: str, **details: object) -> None:
     book = run.config.name
     about = {"book": book, "valuation_date": str(run.valuation), "run_id": run.manifest.run_id}
     emit_event(
         event,
         resource={"prefect.resource.id": f"reserveflow.book.{book_key(book)}", "prefect.resource.name": book},
-        payload={**about, "message": message, **figures},
+        payload={**about, "message": message, **details},
     )

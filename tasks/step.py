@@ -4,15 +4,15 @@ import errno
 import logging
 import os
 from collections.abc import Callable
-from contextlib import suppress
 from functools import wraps
 from typing import Any, ParamSpec, TypeVar
 
 import duckdb
-from prefect import Task, get_run_logger
+from prefect import Task
 from prefect.cache_policies import NO_CACHE
 from prefect.client.schemas.objects import State
-from prefect.exceptions import MissingContextError
+from prefect.context import FlowRunContext, TaskRunContext
+from prefect.logging.handlers import APILogHandler
 
 from reserveflow.schemas.errors import InputChanged
 from reserveflow.store.interruption import reclaim_sigterm, was_signalled
@@ -74,12 +74,15 @@ def _may_pass(task: Task[..., Any], task_run: object, state: State[Any]) -> bool
     return transient
 
 
-class _ToTheUI(logging.Handler):
-    """The library's own log, such as a wait for the book's lock, belongs in the run's."""
+class _ToTheUI(APILogHandler):
+    """The library's own log, such as a wait for the book's lock, belongs in the run's.
+
+    It reaches a worker's console by itself, so the run's logger would print it there twice.
+    """
 
     def emit(self, record: logging.LogRecord) -> None:
-        with suppress(MissingContextError):
-            get_run_logger().log(record.levelno, "%s", record.getMessage())
+        if FlowRunContext.get() or TaskRunContext.get():
+            super().emit(record)
 
 
 logging.getLogger("reserveflow").addHandler(_ToTheUI())

@@ -1,7 +1,10 @@
 import errno
+import inspect
 import json
+import sys
 import threading
 import time
+from functools import wraps
 
 import duckdb
 import pytest
@@ -9,11 +12,13 @@ import pytest
 from reserveflow.flows.month_end import month_end
 from reserveflow.schemas.checks import ContractError
 from reserveflow.schemas.errors import ConfigError, DataError, InputChanged, InputMissing
-from reserveflow.steps import preparing
+from reserveflow.steps import plain, preparing
 from reserveflow.tasks import artifacts, fits, ledger
 from reserveflow.tasks.step import is_transient
 from tests.closes import Published, with_rows
 from tests.flows.books import DECEMBER, MARKUP, NOVEMBER, extract, motor, published, values, with_a_graph
+from tests.flows.services import eventually
+from tests.stores import without_reports
 
 
 def rows(artifact):
@@ -60,7 +65,49 @@ def test_the_ui_shows_a_close_as_it_happened(server, events, tmp_path):
     told = dict(events)
     assert told["reserveflow.published"]["run_id"] == run_id
     assert told["reserveflow.published"]["unpaid"] == tables.unpaid
+    assert set(told["reserveflow.published"]["warnings"]) == tables.warnings
     assert told["reserveflow.needs-review"]["origins"] == tables.reserves["needs_review"].sum()
+
+
+@pytest.fixture
+def steps_taken(monkeypatch):
+    """Each function of `steps` that is given the run, as it is called from outside the steps."""
+    taken, within = [], threading.local()
+
+    def noting(function):
+        @wraps(function)
+        def noted(*arguments, **options):
+            depth = getattr(within, "depth", 0)
+            taken.extend([function.__name__] * (depth == 0))
+            within.depth = depth + 1
+            try:
+                return function(*arguments, **options)
+            finally:
+                within.depth = depth
+
+        return noted
+
+    for module in [module for name, module in sys.modules.items() if name.startswith("reserveflow.")]:
+        for name, each in inspect.getmembers(module, inspect.isfunction):
+            is_step = each.__module__.startswith("reserveflow.steps.") and each is not plain.compute
+            if is_step and list(inspect.signature(each).parameters)[:1] == ["run"]:
+                monkeypatch.setattr(module, name, noting(each))
+    return taken
+
+
+def test_the_flow_and_the_plain_loop_take_the_same_steps_and_say_each_once(
+    server, steps_taken, caplog, tmp_path
+):
+    with without_reports():
+        motor(tmp_path / "plain").close(DECEMBER)
+        of_the_loop = steps_taken.copy()
+        steps_taken.clear()
+        month_end(motor(tmp_path / "flow").config, DECEMBER)
+    assert steps_taken == of_the_loop
+    assert {"ingest", "explain", "publish"} < set(of_the_loop)
+    assert caplog.messages.count("Building triangles") == 1
+    of_run = {"flow_run_id": {"any_": [server.latest_run()["id"]]}}
+    eventually(lambda: "Building triangles" in str(server.post("/logs/filter", logs=of_run)), "the log")
 
 
 @pytest.mark.parametrize("workers", [pytest.param(1, marks=pytest.mark.slow), 2])
@@ -90,9 +137,9 @@ def test_as_many_fits_run_at_once_as_there_are_workers(server, monkeypatch, tmp_
 def test_a_pool_of_processes_gives_the_bits_of_a_plain_loop(server, monkeypatch, tmp_path):
     monkeypatch.setattr("reserveflow.steps.workers._WORTH_A_POOL", 1)
     pooled = with_a_graph(tmp_path / "pooled", execution={"workers": 2})
-    plain = with_a_graph(tmp_path / "plain")
+    looped = with_a_graph(tmp_path / "plain")
     run_id = month_end(pooled.config, DECEMBER)
-    assert values(pooled, run_id) == values(plain, plain.close(DECEMBER).manifest.run_id)
+    assert values(pooled, run_id) == values(looped, looped.close(DECEMBER).manifest.run_id)
 
 
 def test_bad_data_blocks_the_close_once_and_says_why_first(server, events, tmp_path):

@@ -8,6 +8,7 @@ from click.testing import CliRunner
 from prefect.settings import PREFECT_API_URL, temporary_settings
 
 from reserveflow.cli.main import main
+from reserveflow.flows.private_server import private_server
 from reserveflow.schemas import config_file
 from reserveflow.steps import publishing
 from reserveflow.store.manifest import Outcome
@@ -33,6 +34,11 @@ from reserveflow.store.current import Current
 switch = Current.switch
 Current.switch = lambda *arguments: (switch(*arguments), signal.raise_signal(signal.SIGTERM))
 atexit.register(signal.raise_signal, signal.SIGINT)
+"""
+LOSING_THE_SERVER = """
+from reserveflow.steps import preparing
+validate = preparing.validate
+preparing.validate = lambda *arguments: os.kill({}, signal.SIGKILL) or validate(*arguments)
 """
 
 
@@ -70,6 +76,21 @@ def test_a_signal_after_the_switch_does_not_fail_the_command(server, tmp_path):
     [manifest] = manifests(book)
     assert published(book) == {DECEMBER: manifest.run_id}
     assert server.get(f"/flow_runs/{manifest.prefect_flow_run_id}")["state_type"] == "COMPLETED"
+
+
+@pytest.mark.slow
+def test_a_server_that_goes_away_neither_stops_the_close_nor_holds_up_its_end(tmp_path):
+    book = motor(tmp_path)
+    with private_server() as own:
+        prelude = LOSING_THE_SERVER.format(own.child.process.pid)
+        settings = {"PREFECT_API_URL": own.api_url(), "PREFECT_CLIENT_MAX_RETRIES": "0"}
+        with closing(book, prelude, **settings) as command:
+            assert command.wait(PATIENCE) == 0, command.output
+    assert list(published(book)) == [DECEMBER]
+    assert command.output.splitlines()[-1].startswith(
+        "The change is published. After that: The Prefect server"
+    )
+    assert "Event(" not in command.output
 
 
 @pytest.mark.slow

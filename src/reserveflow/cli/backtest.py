@@ -17,10 +17,12 @@ def command(config: Path, valuation: date, through: date | None) -> None:
 
     The tables and the report go in the output folder's `backtests`. What a close published is untouched.
     """
+    from reserveflow.backtest.report import REPORT
     from reserveflow.cli.orchestration import prefect_server
-    from reserveflow.cli.terminal import progress
+    from reserveflow.cli.terminal import progress, show
     from reserveflow.methods.core.plan import check_entries
     from reserveflow.schemas.config_file import load_config
+    from reserveflow.store.folder import open_store
 
     settings = load_config(config)
     check_entries(settings.methods)
@@ -29,11 +31,12 @@ def command(config: Path, valuation: date, through: date | None) -> None:
 
         folder = backtest(config, valuation, through)
     show_backtest(folder, settings.backtest.interval)
+    store, name = open_store(settings), f"{folder.parent.name}/{folder.name}"
+    show(f"\nReport: {store.location(f'{name}/{REPORT}')}\nTables: {store.location(name)}")
 
 
 def show_backtest(folder: Path, interval: float) -> None:
     from reserveflow.backtest.presentation import contests, failures, headings
-    from reserveflow.backtest.report import REPORT
     from reserveflow.cli.terminal import show, show_table
     from reserveflow.schemas.backtest_tables import BACKTEST_FITS, BACKTEST_SUMMARY
     from reserveflow.store.parquet import read_table
@@ -44,4 +47,3 @@ def show_backtest(folder: Path, interval: float) -> None:
         show(contest.finding)
     if warning := failures(read_table(folder, BACKTEST_FITS).to_pandas()):
         show(f"\n{warning}", "red")
-    show(f"\nReport: {folder / REPORT}\nTables: {folder}")

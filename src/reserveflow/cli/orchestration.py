@@ -1,5 +1,6 @@
 """Running a flow from the terminal, on the user's Prefect server or on a private one."""
 
+import logging
 import os
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
@@ -8,9 +9,12 @@ from importlib import import_module
 from reserveflow.flows.private_server import private_server
 from reserveflow.flows.telemetry import NO_TELEMETRY
 from reserveflow.schemas.errors import ReserveflowError
+from reserveflow.store.interruption import exit_in_haste
 
 # The terminal has its own progress and errors. The server still gets every log record.
-_QUIET = {"PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL": "CRITICAL"}
+_QUIET = dict.fromkeys(
+    ("PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL", "PREFECT_INTERNAL_LOGGING_LEVEL"), "CRITICAL"
+)
 
 
 def quieten_prefect() -> None:
@@ -18,6 +22,8 @@ def quieten_prefect() -> None:
     os.environ.update(NO_TELEMETRY)
     for name, value in _QUIET.items():
         os.environ.setdefault(name, value)
+    # Or it prints each batch of log records that the server did not take.
+    logging.raiseExceptions = False
 
 
 @contextmanager
@@ -31,11 +37,43 @@ def prefect_server() -> Iterator[None]:
             server = stack.enter_context(private_server())
             import_module("reserveflow.flows.month_end")
             os.environ.update(bypassing_proxies_on_loopback())
-            stack.enter_context(temporary_settings({PREFECT_API_URL: server.api_url()}))
+            url = server.api_url()
+            stack.enter_context(temporary_settings({PREFECT_API_URL: url}))
         else:
             _insist_reachable(url)
-        stack.callback(flush_records)
-        yield
+        with _minding_its_loss(url):
+            yield
+
+
+@contextmanager
+def _minding_its_loss(url: str) -> Iterator[None]:
+    """Tasks go on without the server, so its loss shows only when a flow starts or tells how it ended."""
+    from prefect.client.orchestration import get_client
+
+    is_lost = False
+    try:
+        try:
+            yield
+        finally:
+            is_lost = get_client(sync_client=True).api_healthcheck() is not None
+            # Each queued record would take seconds to fail, and a close leaves hundreds.
+            exit_in_haste() if is_lost else flush_records()
+    except Exception as error:
+        if not is_lost or isinstance(error, ReserveflowError):
+            raise
+        cause = _own_error(error) or ReserveflowError(
+            f"The Prefect server at {url} stopped answering, and may go on showing this run as running."
+        )
+        for note in getattr(error, "__notes__", ()):
+            cause.add_note(note)
+        raise cause from None
+
+
+def _own_error(error: BaseException | None) -> ReserveflowError | None:
+    """The one that the flow was trying to tell the server of."""
+    while error is not None and not isinstance(error, ReserveflowError):
+        error = error.__context__
+    return error
 
 
 def bypassing_proxies_on_loopback() -> dict[str, str]:
