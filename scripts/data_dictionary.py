@@ -1,6 +1,6 @@
 """Rewrite the data dictionary in docs/outputs.md from the tables' schemas.
 
-python scripts/data_dictionary.py
+python -m scripts.data_dictionary
 """
 
 from pathlib import Path

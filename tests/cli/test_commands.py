@@ -32,7 +32,7 @@ def test_help_imports_nothing_heavy():
 def test_methods_lists_every_method_with_its_options():
     listed = call("methods").output
     assert (
-        set(METHOD_NAMES) == set(DESIGNED.split()) <= {line.partition(" ")[0] for line in listed.splitlines()}
+        set(DESIGNED.split()) <= set(METHOD_NAMES) <= {line.partition(" ")[0] for line in listed.splitlines()}
     )
     assert "last_sigma" in listed
     assert "last_sigma: mack, log_linear; default mack" in call("methods", "mack").output

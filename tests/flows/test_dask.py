@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import dask
 import pytest
+import yaml
 
 from reserveflow.flows.month_end import month_end
 from reserveflow.schemas.errors import ConfigError, ReserveflowError
@@ -11,6 +12,7 @@ from reserveflow.steps import workers
 from reserveflow.steps.run import open_run
 from tests.flows.books import DECEMBER, motor, published, values, with_a_graph
 from tests.flows.services import environment, free_port, running
+from tests.manual import blocks, shown
 
 FITS = [
     {"method": "chain_ladder", "measure": "paid"},
@@ -46,13 +48,16 @@ def dask_setup(worker):
 @pytest.fixture
 def cluster(tmp_path):
     """A scheduler and two worker processes, whose BLAS would use two threads if it were left to."""
-    address = f"tcp://127.0.0.1:{free_port()}"
+    port = free_port()
     env = environment(tmp_path / "prefect", OPENBLAS_NUM_THREADS="2", DASK_TEMPORARY_DIRECTORY=str(tmp_path))
     (tmp_path / "watch.py").write_text(WATCH)
-    loopback = ["--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
-    schedule = [sys.executable, "-m", "distributed.cli.dask_scheduler", "--host", address, *loopback]
-    work = [sys.executable, "-m", "distributed.cli.dask_worker", address, "--host", "127.0.0.1", *loopback]
-    work += ["--nthreads", "1", "--no-nanny", "--preload", tmp_path / "watch.py"]
+    schedule = [sys.executable, "-m", *shown("dask scheduler", {":8787": ":0"}), "--port", port]
+    # Each worker is started by itself, and with nothing to restart it.
+    work = [sys.executable, "-m", *shown("dask worker", {"8786": port, "--nworkers 2": "--no-nanny"})]
+    work += ["--preload", tmp_path / "watch.py"]
+    [settings] = [yaml.safe_load(block.text) for block in blocks("yaml") if "dask_scheduler:" in block.text]
+    address = settings["execution"]["dask_scheduler"].replace("8786", str(port))
+    assert address == f"tcp://127.0.0.1:{port}"
     with (
         running(schedule, tmp_path / "scheduler.log", env) as scheduler,
         running(work, tmp_path / "first.log", env) as first,
