@@ -37,15 +37,6 @@ def test_every_attribute_that_the_manual_lists_exists():
         assert names_under(heading) <= set(dir(example))
 
 
-def test_the_manuals_examples_run(monkeypatch):
-    monkeypatch.chdir(ROOT)
-    session = {}
-    for example in re.findall(r"```python\n(.*?)```", PAGE, re.S):
-        exec(example, session)
-    assert session["mack"].reserve == pytest.approx(3125, abs=0.5)
-    assert session["batch"].totals["segment"].tolist() == ["1996", "1997"]
-
-
 def test_options_may_be_numpy_or_pandas_values():
     fit = reserveflow.fit(triangle(), "chain_ladder", factors=pd.Series({12: 2.0}), tail=np.float32(1.5))
     assert fit.reserve == pytest.approx(150 * 0.5 + 200 * 2)

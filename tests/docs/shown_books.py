@@ -102,7 +102,9 @@ class ShownBook:
         paid = rows["paid"][rows["accident_date"] >= pd.Timestamp(first_origin)].sum()
         if "currency" in self.settings:
             rows, paid = rows.assign(currency="USD"), paid * DOLLAR
-        self.paid += paid
+        self.paid += 0 if "paid" in source.get("constants", ()) else paid
+        if "Amount" in source.get("columns", {}).values():
+            rows = rows.drop(columns={"paid", "recovery", "case_change"} - source["columns"].keys())
         if source.get("kind") == "triangle":
             self._write(source, _triangle(rows, {"years": 12}.get(source.get("age_unit"), 1)))
         elif source.get("kind") == "snapshots":
@@ -119,7 +121,7 @@ class ShownBook:
         self.paid = None
 
     def _write(self, source, rows, name="2024"):
-        rows = rows.assign(region="north").drop(columns=list(source.get("constants", ())))
+        rows = rows.assign(region="north").drop(columns=list(source.get("constants", ())), errors="ignore")
         rows = _with_rows_to_filter_out(rows.rename(columns=source.get("columns", {})), source)
         if "sql" in source:
             with closing(sqlite3.connect(self.folder / "claims.db")) as database:
@@ -138,7 +140,9 @@ class ShownBook:
         if path.suffix == ".xlsx":
             rows.to_excel(path, float_format="%.2f", sheet_name=source.get("sheet", "Claims"), index=False)
         else:
-            rows.to_csv(path, index=False, float_format="%.2f")
+            # Several sources may each take their rows from one file.
+            earlier = [pd.read_csv(path)] if path.exists() else []
+            pd.concat([*earlier, rows.astype("string")]).to_csv(path, index=False)
 
 
 def _with_rows_to_filter_out(rows, source):

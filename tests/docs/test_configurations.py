@@ -1,7 +1,9 @@
 """Every configuration that the pages show, run on a book that has what it names."""
 
+import json
 import re
 
+import jsonschema
 import pandas as pd
 import pytest
 import yaml
@@ -11,7 +13,7 @@ from reserveflow.steps.checking import check_book
 from reserveflow.steps.plain import close
 from tests.docs.shown_books import ShownBook
 from tests.manual import INLINE, blocks
-from tests.stores import without_reports
+from tests.stores import call, without_reports
 
 ABOUT_DATA = {"claims", "exposure", "segments", "calendar", "currency", "large_claims", "quality"}
 # By a word in them, those that need more than a close, and the module that runs each.
@@ -64,3 +66,11 @@ def test_other_settings_close_a_book_and_every_fit_that_they_name_is_fitted(book
         own = own[own["fit"] == entry.name] if entry.name else own
         own = own[own["measure"] == entry.measure] if entry.measure else own
         assert "fitted" in set(own["status"]), own["message"].tolist()
+
+
+def test_an_editor_with_the_json_schema_finds_no_fault_in_any():
+    validator = jsonschema.Draft202012Validator(json.loads(call("schema")))
+    for block in blocks("yaml"):
+        if "case_loading" not in block.text:
+            settings = json.loads(json.dumps(yaml.safe_load(block.text), default=str))
+            validator.validate({"claims": {"path": "claims.csv"}, **settings})

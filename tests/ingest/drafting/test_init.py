@@ -1,5 +1,4 @@
 import json
-import re
 from pathlib import Path
 
 import jsonschema
@@ -151,17 +150,3 @@ def test_a_configuration_is_not_replaced_unasked(drafted):
 )
 def test_the_schema_knows_each_methods_options(validator, methods):
     assert not validator.is_valid({"claims": {"path": "a.csv"}, "methods": methods})
-
-
-def test_the_schema_accepts_the_settings_that_the_docs_show(validator):
-    pages = sorted((Path(__file__).parents[3] / "docs").rglob("*.md"))
-    blocks = [block for page in pages for block in re.findall(r"```yaml\n(.*?)```", page.read_text(), re.S)]
-    examples = [json.loads(json.dumps(yaml.safe_load(block), default=str)) for block in blocks]
-    settings = [
-        one
-        for one in examples
-        if isinstance(one, dict) and one.keys() <= validator.schema["properties"].keys()
-    ]
-    assert settings
-    for example in settings:
-        validator.validate({"claims": {"path": "a.csv"}, **example})
