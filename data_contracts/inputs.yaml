@@ -280,7 +280,7 @@ schema:
         dimension: completeness
         implementation:
           needs: [claim_id]
-          remedy: "Its case reserve ends there. It keeps what it paid, unless `vanished_claims: removed`."
+          remedy: "Its case reserve ends there. `vanished_claims` says whether what it paid is kept (`closed`, the default) or reversed (`removed`)."
           query: |
             SELECT format('Claim {} is missing at {}.', claim, min(next_evaluation)) AS finding,
                    sum(paid) AS amount

@@ -13,7 +13,7 @@ from reserveflow.cli.arguments import MonthEnd, config_argument
 @click.option("--valuation", type=MonthEnd(), required=True, help="The latest month-end to refit at.")
 @click.option("--through", type=MonthEnd(), help="Where the outcomes end. By default, where the data do.")
 def command(config: Path, valuation: date, through: date | None) -> None:
-    """Refit as of past valuations, and score each fit against what emerged.
+    """Refit past valuations, and score each fit on what emerged.
 
     The tables and the report go in the output folder's `backtests`. What a close published is untouched.
     """

@@ -1,5 +1,6 @@
 """`reserveflow demo`."""
 
+import shlex
 from pathlib import Path
 
 import click
@@ -27,4 +28,5 @@ def command(folder: Path) -> None:
     show_run(load_config(config), run_id)
     truth = book.true_unpaid(VALUATIONS[-1]).sum()
     show(f"\nThe book is simulated, so its future is known: what will really be paid is {truth:,.0f}.")
-    show(f"Edit {config} and close again with `reserveflow run CONFIG --valuation {VALUATIONS[-1]}`.")
+    show("Edit its configuration, and close again:")
+    show(f"  reserveflow run {shlex.quote(str(folder / config.name))} --valuation {VALUATIONS[-1]}")

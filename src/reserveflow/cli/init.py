@@ -35,5 +35,6 @@ def command(files: tuple[Path, ...], output: Path, force: bool) -> None:
     for line in account(drafted):
         click.echo(printable(line))
     valuation = drafted.latest_month_end or "YYYY-MM-DD"
-    click.echo(f"\nWrote {output}. Next, with the month-end that you are closing:")
+    click.echo(f"\nWrote {output}, and beside it {SCHEMA_FILE} for your editor.")
+    click.echo("Next, with the month-end that you are closing:")
     click.echo(f"  reserveflow check {shlex.quote(str(output))} --valuation {valuation}")

@@ -14,7 +14,7 @@ from reserveflow.cli.arguments import config_argument, run_argument, which_valua
 @which_valuation("By default, the latest.")
 @click.option("--reason", help="What the sign-off rests on. It is recorded.")
 def command(config: Path, run: str | None, valuation: date | None, reason: str | None) -> None:
-    """Sign off a valuation, so that a rerun or a rollback needs --reason."""
+    """Sign off a valuation. A rerun or a rollback then needs --reason."""
     from reserveflow.cli.terminal import progress, show
     from reserveflow.schemas.config_file import load_config
     from reserveflow.steps.amending import lock

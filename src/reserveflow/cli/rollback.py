@@ -17,7 +17,7 @@ from reserveflow.cli.arguments import config_argument, reason_option, run_argume
 def command(
     config: Path, run: str | None, valuation: date | None, reason: str | None, withdraw: bool
 ) -> None:
-    """Publish an earlier run again: RUN, or by default the one superseded.
+    """Publish an earlier run again: RUN, or the one superseded.
 
     No run is deleted, and the history records the change.
     """

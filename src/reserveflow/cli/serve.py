@@ -23,7 +23,7 @@ _SECONDS_TO_STOP = 30
     help="The port on 127.0.0.1. 0 takes a free one.",
 )
 def command(config: Path, port: int) -> None:
-    """Start a local Prefect server, and close the book on its schedule.
+    """Close the book on its schedule, on a local Prefect server.
 
     It serves until Ctrl-C or SIGTERM. The server's history stays in .reserveflow, beside CONFIG.
     """
