@@ -1,5 +1,6 @@
 """Stores that earlier versions wrote. If this fails, mend the reader: never write the sample again."""
 
+import json
 import re
 import tarfile
 from pathlib import Path
@@ -32,9 +33,11 @@ def table(config, name, valuation):
 def test_it_opens_verifies_and_keeps_its_lock(config):
     assert [(entry["valuation_date"], entry["status"], entry["locked"]) for entry in listed(config)] == [
         (APRIL, "current", True),
+        (MAY, "blocked", False),
         (MAY, "superseded", False),
         (MAY, "current", False),
     ]
+    assert len({event["action"] for event in json.loads(call("runs", config, "--json"))["history"]}) == 5
     assert "3 runs" in call("verify", config)
     assert "Hail" in call("lineage", config)
     with pytest.raises(ConfigError, match="locked"):
@@ -43,7 +46,7 @@ def test_it_opens_verifies_and_keeps_its_lock(config):
 
 @pytest.mark.parametrize("rolled_back", [False, True])
 def test_it_rolls_forward_from_its_last_run_or_from_one_restored(config, rolled_back):
-    _, plain, overridden = listed(config)
+    *_, plain, overridden = listed(config)
     if rolled_back:
         (config.parent / "out/current").unlink()
         call("rollback", config)

@@ -8,6 +8,8 @@ import pandas as pd
 import pytest
 
 from reserveflow import ConfigError, DataError
+from reserveflow.schemas.config_file import resolved_yaml
+from reserveflow.schemas.errors import ReserveflowError
 from reserveflow.steps.plain import close
 from tests.closes import Folder, with_rows
 from tests.stores import APRIL, JUNE, LEDGER, MAY, call, hashes, listed, standing, statuses
@@ -160,3 +162,14 @@ def test_another_book_does_not_roll_forward_from_this_one(book):
     with pytest.raises(ConfigError, match='holds the book "book", not "home"'):
         book.close(JUNE, name="home")
     assert close(book.configure(name="home"), date.fromisoformat(JUNE), "Renamed").compared_with == book.hail
+
+
+def test_a_kept_configuration_with_a_later_releases_key_asks_for_an_upgrade(book, monkeypatch):
+    with monkeypatch.context() as later:
+        later.setattr(
+            "reserveflow.steps.run.resolved_yaml", lambda config: f"{resolved_yaml(config)}new: 1\n"
+        )
+        book.close(MAY)
+    with pytest.raises(ReserveflowError, match=f"kept for {MAY}. Upgrade") as refused:
+        book.close(JUNE)
+    assert refused.value.exit_code == 1

@@ -15,6 +15,7 @@ from reserveflow.methods.patterns.pattern import Pattern
 from reserveflow.schemas import close_tables, tables
 from reserveflow.schemas.config import Config
 from reserveflow.schemas.config_file import load_config
+from reserveflow.schemas.errors import ConfigError, ReserveflowError
 from reserveflow.schemas.table import Table
 from reserveflow.schemas.vocabulary import Measure
 from reserveflow.store.manifest import CONFIGURATION, MANIFEST, Manifest
@@ -38,7 +39,15 @@ class PreviousRun:
     @cached_property
     def _kept_config(self) -> Config:
         kept = next(output for output in self.manifest.outputs if output.path == CONFIGURATION)
-        return load_config(intact(self.folder, kept))
+        try:
+            return load_config(intact(self.folder, kept))
+        except ConfigError as error:
+            # Its own remedy would be to edit a file that must never change.
+            raise ReserveflowError(
+                f"This release cannot read the configuration that reserveflow "
+                f"{self.manifest.versions['reserveflow']} kept for {self.valuation}. Upgrade, or close that "
+                f"valuation again, and leave the file as it is.\n{error}"
+            ) from None
 
     @cached_property
     def override_effects(self) -> dict[str, dict[date, float]]:
