@@ -24,7 +24,7 @@ PLACE = {"segment": "all", "origin": date(2010, 1, 1)}
 SOUND = {
     "reserves": {"paid": 10, "case": 2, "ibnr": 3, "unpaid": 5, "ultimate": 15, "needs_review": False},
     "quantiles": {"fit": "mack_paid", "probability": [0.1, 0.9], "reserve": [4, 6], "tail_mean": [5, 7]},
-    "movements": {"step": ["opening", "paid"], "amount": [8, -3]},
+    "movements": {"step": ["opening", "paid"], "step_order": [1, 4], "amount": [8, -3]},
     "cashflows": {"month": [date(2012, 1, 31), date(2012, 2, 29)], "payment": [4, 1], "discounted": [4, 1]},
 }
 
