@@ -77,7 +77,8 @@ def test_each_table_in_a_zip_is_read_and_none_is_written_by_its_own_name(read, t
     table = read(path="all.zip")
     assert [file.location for file in table.loaded.inputs] == ["all.zip/../../a.csv", "all.zip/b.CSV"]
     assert sum(table["paid"]) == 30
-    assert sorted(path.name for path in tmp_path.rglob("*")) == ["all.zip", "scratch"]
+    assert not list(tmp_path.rglob("*.[cC][sS][vV]"))
+    assert sorted(path.name for path in tmp_path.iterdir()) == ["all.zip", "scratch"]
 
 
 def test_a_file_in_a_zip_is_read_or_pointed_out(read, tmp_path):

@@ -24,6 +24,8 @@ def connect(path: Path | None, scratch: Path, *, read_only: bool = False) -> duc
             "disabled_compression_methods": "fsst,rle",
             "fsync_mode": "none",
             "write_buffer_row_group_count": 1,
+            # Parts are read many times over. The system's cache already holds their bytes.
+            "enable_external_file_cache": False,
         },
     )
     connection.execute("SET TimeZone = 'UTC'")

@@ -80,9 +80,8 @@ def open_delimited(path: Path, place: str, source: Source, sought: Sought, scrat
         absent |= {"\n", layout.delimiter}
     scan = _scan(text.path, layout.delimiter, layout.first_line, named, width)
     types = ("VARCHAR",) * width
-    return described(
-        RawTable(place, header, scan, types, layout.first_line, rows, row_by_row, frozenset(absent))
-    )
+    table = RawTable(place, header, scan, types, layout.first_line, rows, row_by_row, frozenset(absent))
+    return described(replace(table, text_file=text.path))
 
 
 def _scan(path: Path, delimiter: str, first_line: int, named: int, width: int) -> str:

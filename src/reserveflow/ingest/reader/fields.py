@@ -38,12 +38,17 @@ class Field:
     def text(self) -> str:
         return as_text(self.cell, self.sql_type)
 
+    @property
+    def is_id(self) -> bool:
+        return self.ours.endswith("_id")
+
 
 @dataclass(frozen=True)
 class Binding:
     fields: tuple[Field, ...]
     filtered_out: str
     """SQL that is true of a row that the filter leaves out."""
+    filter_positions: tuple[int, ...]
     notices: tuple[Notice, ...]
 
     @property
@@ -135,7 +140,7 @@ def bind(raw: RawTable, file_names: Sequence[str], source: Source, wanted: Mappi
             missing.append((column.name, theirs or column.name))
     if missing or not fields:
         raise _missing(raw, missing or [(column.name, column.name) for column in wanted.values()])
-    return Binding(tuple(fields), _filter(raw, source), tuple(notices))
+    return Binding(tuple(fields), *_filter(raw, source), tuple(notices))
 
 
 def _position(raw: RawTable, name: str) -> int | None:
@@ -178,8 +183,8 @@ def _date_from_name(place: str, file_names: Sequence[str], date_order: str | Non
     return dates[0]
 
 
-def _filter(raw: RawTable, source: Source) -> str:
-    tests = []
+def _filter(raw: RawTable, source: Source) -> tuple[str, tuple[int, ...]]:
+    tests, positions = [], []
     for setting, conditions, operator in (
         ("where", source.where, "NOT IN"),
         ("where_not", source.where_not, "IN"),
@@ -190,7 +195,8 @@ def _filter(raw: RawTable, source: Source) -> str:
                 raise ConfigError(
                     f'{raw.place}: there is no column "{name}" for `{setting}`. {_listing(raw)}'
                 )
+            positions.append(position)
             cell = trimmed(as_text(f"c{position}", raw.types[position]))
             choices = ", ".join(f"lower(nfc_normalize({literal(value.strip())}))" for value in values)
             tests.append(f"lower(coalesce({cell}, '')) {operator} ({choices})")
-    return f"({' OR '.join(tests) or 'false'})"
+    return f"({' OR '.join(tests) or 'false'})", tuple(positions)

@@ -42,19 +42,19 @@ def load_table(
     secrets: Callable[[str], str] | None = None,
     before_scan: Callable[[], None] = lambda: None,
 ) -> LoadedTable:
-    """Create the view `table`, with one row for each of the source's. No transaction may be open.
+    """Create the view `table`, with one row for each of the source's. It reads files in `scratch`.
 
     source_file, source_line: an index into `inputs`, and the line, or row of a sheet, as the user finds it.
     Each of `columns` that the source has. A period is its first day, with its length in `<name>_months`.
     segment_0, segment_1...: the text of `segments`.
     unreadable, unreadable_kind: a sentence and `date`, `amount` or `row`, where the row cannot be read.
     set_aside: `filtered_out` or `totals_row`. Such a row keeps its amounts and is never unreadable.
-    rowid: a number that no other row has.
+    rowid: the row's place in the source, from 0.
 
     `before_scan` is called as each table's rows are handed to DuckDB, which leaves the interpreter idle.
     """
     wanted = wanted_columns(source, columns, segments, role, segments_required=segments_required)
-    target = Target(connection, table)
+    target = Target(connection, table, scratch)
     notices: list[Notice] = []
 
     def load(raw: RawTable, file_names: tuple[str, ...]) -> Binding:

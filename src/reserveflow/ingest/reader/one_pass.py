@@ -3,141 +3,47 @@
 The first value that does not fit abandons the attempt, and `thorough` reads the file instead.
 """
 
-import re
-from collections.abc import Sequence
+from pathlib import Path
 
-from reserveflow.ingest.reader import totals
-from reserveflow.ingest.reader.cells import is_fractional, trimmed
-from reserveflow.ingest.reader.database import is_about_contents, literal
-from reserveflow.ingest.reader.date_forms import DateColumn
-from reserveflow.ingest.reader.dates import Form
-from reserveflow.ingest.reader.fields import DATED, NUMERIC, Binding, Field
-from reserveflow.ingest.reader.numbers import AMOUNT
+import duckdb
+
+from reserveflow.ingest.reader.blocks import Unparsed, write_blocks
+from reserveflow.ingest.reader.database import is_about_contents, literal, quoted
+from reserveflow.ingest.reader.fields import Binding
+from reserveflow.ingest.reader.guesses import Guess, guess_forms, usual_rows
 from reserveflow.ingest.reader.raw import RawTable
-from reserveflow.ingest.reader.target import FILTERED_OUT, Target
-from reserveflow.schemas.columns import Kind
+from reserveflow.ingest.reader.target import Target
 from reserveflow.schemas.sources import Source
-
-_SAMPLE_ROWS = 500
-_GIVE_UP = "error('not a clean file')"
-_ISO_TIMESTAMP = r"[1-9]\d{3}-\d\d-\d\d[ T](?:[01]\d|2[0-3]):[0-5]\d(?::[0-5]\d(?:\.\d+)?)?"
 
 
 def load_in_one_pass(target: Target, raw: RawTable, binding: Binding, source: Source, timezone: str) -> bool:
-    """Append the table's rows if every one is clean, and say whether they were."""
+    """Add the table's rows if every one is clean, and say whether they were."""
     if raw.first_line is None:
         return False
-    connection = target.connection
-    connection.begin()
+    path = target.next_part
     try:
-        texts = ", ".join(field.text for field in binding.fields)
-        sample = connection.execute(f"SELECT {texts} FROM {raw.scan} LIMIT {_SAMPLE_ROWS}").fetchall()
-        samples = [[row[index] for row in sample if row[index]] for index in range(len(binding.fields))]
-        values = _values(target.next_file, raw, binding, samples, source, timezone)
-        rows = target.insert(values, f"SELECT {', '.join(values.values())} FROM {raw.scan}")
-    except BaseException as error:
-        connection.rollback()
-        if is_about_contents(error):
-            return False
-        raise
-    if raw.rows not in (None, rows):
-        connection.rollback()
-        return False
-    connection.commit()
-    target.file_done(rows, raw.first_line)
-    return True
+        guess = guess_forms(target.connection, raw, binding, source, timezone)
+        try:
+            rows = write_blocks(target.connection, raw, binding, guess, path)
+        except Unparsed:
+            rows = _write_scan(target.connection, raw, binding, guess, path)
+    except duckdb.Error as error:
+        if not is_about_contents(error):
+            raise
+    else:
+        if raw.rows in (None, rows):
+            target.part_done(rows, raw.first_line, guess.values)
+            return True
+    path.unlink(missing_ok=True)
+    return False
 
 
-def _values(
-    file: int, raw: RawTable, binding: Binding, samples: list[list[str]], source: Source, timezone: str
-) -> dict[str, str]:
-    """SQL for each column to store."""
-    written = [
-        text
-        for field, sample in zip(binding.fields, samples, strict=True)
-        if field.kind in NUMERIC and field.sql_type == "VARCHAR"
-        for text in sample
-    ]
-    mark = source.decimal or _shown_mark(written)
-    values = {}
-    for field, sample in zip(binding.fields, samples, strict=True):
-        if field.kind in DATED:
-            values[field.ours] = _date(field, sample, raw, source.date_order, timezone)
-        elif field.kind in NUMERIC:
-            values[field.ours] = _number(field, mark, _absent(field, raw))
-        else:
-            values[field.ours] = trimmed(field.text, _absent(field, raw))
-    if source.where or source.where_not:
-        values["set_aside"] = f"CASE WHEN {binding.filtered_out} THEN {FILTERED_OUT} END"
-    unusual = [
-        "fault IS NOT NULL",
-        " AND ".join(map(_blank, binding.anchors)) or "true",
-        *(totals.may_be_label(cell, raw.absent) for cell in totals.label_cells(raw, binding)),
-    ]
-    is_unusual = " OR ".join(f"({test})" for test in unusual)
-    return {"source_file": f"CASE WHEN {is_unusual} THEN {_GIVE_UP} ELSE {file} END", **values}
-
-
-def _absent(field: Field, raw: RawTable) -> frozenset[str]:
-    return frozenset() if field.position is None else raw.absent
-
-
-def _blank(field: Field) -> str:
-    if field.sql_type == "VARCHAR":
-        return f"({field.cell} IS NULL OR {field.cell} = '')"
-    return f"({field.cell} IS NULL)"
-
-
-def _checked(field: Field, test: str, value: str) -> str:
-    return f"CASE WHEN {test} THEN {value} WHEN NOT {_blank(field)} THEN {_GIVE_UP} END"
-
-
-def _shown_mark(sample: Sequence[str]) -> str | None:
-    """The mark in a value, such as 12.5, that it cannot be parting thousands in."""
-    for text in sample:
-        if found := re.fullmatch(r"-?(?:\d+([.,])(?:\d\d?|\d{4,})|(?:0|\d{4,})([.,])\d{3})", text):
-            return found[1] or found[2]
-    return None
-
-
-def _number(field: Field, mark: str | None, absent: frozenset[str]) -> str:
-    cell, sql_type = field.cell, AMOUNT if field.kind is Kind.AMOUNT else "DOUBLE"
-    if field.sql_type == "DOUBLE" and field.kind is Kind.AMOUNT:
-        # A large double is further than a millionth from the decimal that it stands for; its text is not.
-        return f"CASE WHEN abs({cell}) < 1e8 THEN {cell}::{AMOUNT} ELSE {cell}::VARCHAR::{AMOUNT} END"
-    if field.sql_type.startswith("DECIMAL") or field.sql_type.endswith(("INT", "INTEGER")):
-        return f"{cell}::{sql_type}"
-    text = f"{cell}::VARCHAR"
-    if is_fractional(field.sql_type):
-        mark = "."
-    # DuckDB's cast takes 1_000, and a point that may be parting thousands.
-    tests = [
-        f"{text} <> ''",
-        *(f"NOT contains({text}, '{sign}')" for sign in "_." if sign not in (mark, *absent)),
-    ]
-    value = (f"replace({text}, ',', '.')" if mark == "," else text) + f"::{sql_type}"
-    if field.kind is Kind.NUMBER:
-        value = f"CASE WHEN isfinite({value}) THEN {value} ELSE {_GIVE_UP} END"
-    return _checked(field, " AND ".join(tests), value)
-
-
-def _date(field: Field, sample: Sequence[str], raw: RawTable, date_order: str | None, timezone: str) -> str:
-    cell = field.cell
-    if field.sql_type == "DATE" or field.sql_type.startswith("TIMESTAMP"):
-        local = f"timezone({literal(timezone)}, {cell})" if "ZONE" in field.sql_type else cell
-        return _checked(field, f"{cell}::DATE BETWEEN '1000-01-01' AND '9999-12-31'", f"{local}::DATE")
-    text, first = field.text, sample[0] if sample else ""
-    if re.fullmatch(_ISO_TIMESTAMP, first):
-        return _checked(field, f"regexp_full_match({text}, '{_ISO_TIMESTAMP}')", f"left({text}, 10)::DATE")
-    if re.fullmatch(r"(?:19|20)\d{6}", first):
-        test = f"strlen({text}) = 8 AND {text} BETWEEN '19' AND '21' AND NOT contains({text}, ' ')"
-        return _checked(field, test, f"strptime({text}, '%Y%m%d')::DATE")
-    if found := re.fullmatch(r"\d\d?([-/.])\d\d?\1\d{4}", first):
-        shown = DateColumn(field.theirs, ((one, 1, 0) for one in sample), raw.epoch).proven_order
-        order = Form[date_order.upper()] if date_order else shown
-        if order in (Form.DMY, Form.MDY):
-            form = found[1].join(("%d", "%m", "%Y") if order is Form.DMY else ("%m", "%d", "%Y"))
-            test = f"{text} LIKE '%{found[1]}20__' OR {text} LIKE '%{found[1]}19__'"
-            return _checked(field, test, f"strptime({text}, '{form}')::DATE")
-    # DuckDB's cast takes 20-01-01 as the year 20, and `infinity`.
-    return _checked(field, f"{text} >= '1' AND {text} LIKE '____-__-__'", f"{text}::DATE")
+def _write_scan(
+    connection: duckdb.DuckDBPyConnection, raw: RawTable, binding: Binding, guess: Guess, path: Path
+) -> int:
+    values = ", ".join(f"{value} AS {quoted(name)}" for name, value in guess.values.items())
+    [(rows,)] = connection.execute(f"""
+        COPY (SELECT {values} FROM {raw.scan} WHERE {usual_rows(raw, binding)}) TO {literal(str(path))}
+        (FORMAT parquet, COMPRESSION uncompressed, WRITE_BLOOM_FILTER false, USE_TMP_FILE false)
+    """).fetchall()
+    return int(rows)

@@ -47,6 +47,8 @@ class RawTable:
     absent: frozenset[str] = frozenset()
     """Characters that no value holds, so that the tests for them can be skipped."""
     delimiter: str | None = None
+    text_file: Path | None = None
+    """The UTF-8 file that the scan reads, where it is one of delimited text."""
     epoch: date = EXCEL_EPOCH
     notices: tuple[Notice, ...] = ()
 

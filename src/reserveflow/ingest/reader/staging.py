@@ -149,7 +149,8 @@ def _staging(raw: RawTable, binding: Binding) -> str:
         for index, field in enumerate(binding.fields)
         if field in binding.anchors
     )
-    labelled = " OR ".join(map(totals.may_be_label, totals.label_cells(raw, binding))) or "false"
+    labels = (totals.may_be_label(f"c{position}") for position in totals.label_positions(raw, binding))
+    labelled = " OR ".join(labels) or "false"
     return f"""
         CREATE OR REPLACE TEMP TABLE {STAGED} AS
         SELECT

@@ -1,16 +1,19 @@
 """The loaded table, as it is filled one file after another.
 
-What is said about a row, such as its line or why it is unreadable, is stored only once some file needs it.
-A view supplies the rest, since a column of nulls takes nearly as long to write as one of values.
+A clean file becomes a Parquet part, which is several times quicker to write than a table and needs no
+remarks on its rows. Any other goes into a table, where its totals can be settled. A view joins the two.
 """
 
 from collections.abc import Collection, Sequence
+from itertools import accumulate
+from pathlib import Path
 
 from duckdb import DuckDBPyConnection
 
 from reserveflow.ingest.reader.database import quoted
 from reserveflow.ingest.reader.fields import Field
 from reserveflow.ingest.reader.numbers import AMOUNT, LARGE_AMOUNT
+from reserveflow.ingest.reader.raw import file_argument
 from reserveflow.schemas.columns import Kind
 from reserveflow.schemas.errors import DataError
 
@@ -27,7 +30,7 @@ _REMARKS = ("unreadable", "unreadable_kind", "set_aside")
 
 
 class Target:
-    def __init__(self, connection: DuckDBPyConnection, table: str) -> None:
+    def __init__(self, connection: DuckDBPyConnection, table: str, scratch: Path) -> None:
         self.connection = connection
         self.name = quoted(table)
         """The view, which `finish` makes."""
@@ -36,11 +39,18 @@ class Target:
         """Of each file so far."""
         self.fields: Sequence[Field] = ()
         self._first_place = ""
-        self._line_offsets: list[int] = []
+        self._stem = scratch / table
+        self._first_lines: dict[int, int] = {}
+        """Of each file that is a part."""
+        self._part_columns: Collection[str] = ()
 
     @property
     def next_file(self) -> int:
         return len(self.rows)
+
+    @property
+    def next_part(self) -> Path:
+        return self._part(self.next_file)
 
     def expect(self, place: str, fields: Sequence[Field]) -> None:
         """Create the table for the first file, and hold each later one to the same columns."""
@@ -56,12 +66,12 @@ class Target:
             return
         self.fields, self._first_place = fields, place
         # Ids seldom repeat, so the search for a way to compress them is wasted.
+        ids = {field.ours for field in fields if field.is_id}
         columns = ", ".join(
-            f"{quoted(field.ours)} {SQL_TYPES[field.kind]}"
-            + " USING COMPRESSION uncompressed" * field.ours.endswith("_id")
-            for field in fields
+            f"{quoted(name)} {sql_type}" + " USING COMPRESSION uncompressed" * (name in ids)
+            for name, sql_type in self.columns.items()
         )
-        self.connection.execute(f"CREATE OR REPLACE TABLE {self.stored} (source_file INTEGER, {columns})")
+        self.connection.execute(f"CREATE OR REPLACE TABLE {self.stored} ({columns})")
 
     @property
     def columns(self) -> dict[str, str]:
@@ -76,32 +86,46 @@ class Target:
     def widen(self, field: Field) -> None:
         self.connection.execute(f"ALTER TABLE {self.stored} ALTER {quoted(field.ours)} TYPE {LARGE_AMOUNT}")
 
-    def insert(self, columns: Collection[str], select: str) -> int:
-        for name in self._absent(columns):
-            self.connection.execute(f"ALTER TABLE {self.stored} ADD {quoted(name)} {self.columns[name]}")
-        names = ", ".join(map(quoted, columns))
-        [(rows,)] = self.connection.execute(f"INSERT INTO {self.stored} ({names}) {select}").fetchall()
+    def insert(self, select: str) -> int:
+        [(rows,)] = self.connection.execute(f"INSERT INTO {self.stored} {select}").fetchall()
         return int(rows)
 
-    def file_done(self, rows: int, first_line: int = 0) -> None:
-        """Record a file. Rows that were inserted without their lines follow `first_line` one by one."""
-        self._line_offsets.append(first_line - sum(self.rows))
+    def stored_done(self, rows: int) -> None:
+        self.rows.append(rows)
+
+    def part_done(self, rows: int, first_line: int, columns: Collection[str]) -> None:
+        """Record `next_part`, whose rows follow `first_line` one by one."""
+        self._first_lines[self.next_file], self._part_columns = first_line, columns
         self.rows.append(rows)
 
     def finish(self) -> None:
-        # Numbering rows as they are read would hold the reading to one thread.
-        implied = {"source_line": f"rowid + {self._line_offsets}[source_file + 1]"}
+        queries = [self._parts()] if self._first_lines else []
+        if len(self._first_lines) < len(self.rows):
+            in_parts = [rows * (file in self._first_lines) for file, rows in enumerate(self.rows)]
+            queries.append(
+                f"SELECT *, rowid + {list(accumulate(in_parts))}[source_file + 1] AS rowid FROM {self.stored}"
+            )
+        self.connection.execute(f"CREATE OR REPLACE VIEW {self.name} AS {' UNION ALL '.join(queries)}")
+
+    def _part(self, file: int) -> Path:
+        return self._stem.with_name(f"{self._stem.name}-{file}.parquet")
+
+    def _parts(self) -> str:
+        files, starts = list(self._first_lines), [0, *accumulate(self.rows)]
+
+        def of_file(numbers: Collection[int]) -> str:
+            return f"{list(numbers)}[file_index::BIGINT + 1]"
+
+        values = {name: f"NULL::{sql_type}" for name, sql_type in self.columns.items()}
+        values |= {name: quoted(name) for name in self._part_columns}
         for field in self.fields:
             if field.kind is Kind.PERIOD:
-                implied[f"{field.ours}_months"] = f"CASE WHEN {quoted(field.ours)} IS NOT NULL THEN 0 END"
-        values = {name: quoted(name) for name in self.columns}
-        values |= {name: f"NULL::{self.columns[name]}" for name in self._absent(self.columns)}
-        values |= {name: f"coalesce({values[name]}, {value})" for name, value in implied.items()}
+                values[f"{field.ours}_months"] = f"CASE WHEN {quoted(field.ours)} IS NOT NULL THEN 0 END"
+        values |= {
+            "source_file": of_file(files),
+            "source_line": f"file_row_number + {of_file(self._first_lines.values())}",
+            "rowid": f"file_row_number + {of_file([starts[file] for file in files])}",
+        }
         listed = ", ".join(f"{value} AS {quoted(name)}" for name, value in values.items())
-        self.connection.execute(
-            f"CREATE OR REPLACE VIEW {self.name} AS SELECT {listed}, rowid FROM {self.stored}"
-        )
-
-    def _absent(self, columns: Collection[str]) -> list[str]:
-        stored = self.connection.table(self.stored).columns
-        return [name for name in columns if name not in stored]
+        paths = ", ".join(file_argument(self._part(file)) for file in files)
+        return f"SELECT {listed} FROM read_parquet([{paths}], hive_partitioning = false)"

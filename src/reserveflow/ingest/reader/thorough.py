@@ -37,12 +37,12 @@ def load_thoroughly(
     try:
         conversions |= _dates(staged, source, timezone, notices)
         conversions |= _numbers(staged, source, target, notices)
-        rows = target.insert(target.columns, _select(target.next_file, staged, conversions))
+        rows = target.insert(_select(target.next_file, staged, conversions))
     finally:
         for table in (STAGED, *(f"reader_days_{index}" for index in conversions)):
             target.connection.execute(f"DROP TABLE IF EXISTS temp.{table}")
     notices += totals.settle(target, raw.place, is_wide=source.layout == "wide")
-    target.file_done(rows)
+    target.stored_done(rows)
     return notices
 
 
@@ -144,9 +144,7 @@ def _select(file: int, staged: Staged, conversions: Mapping[int, _Conversion]) -
     named_total = [
         f"CASE WHEN value_{index} IS NULL THEN {totals.is_phrase(f'text_{index}')} END" for index in anchored
     ]
-    named_total += [
-        totals.may_be_label(f"text_{at}") for at, one in enumerate(fields) if one.ours.endswith("_id")
-    ]
+    named_total += [totals.may_be_label(f"text_{at}") for at, one in enumerate(fields) if one.is_id]
     named_total.append(f"CASE WHEN {undated} THEN {totals.is_word('lead')} END")
     blank_anchors = " AND ".join(f"text_{index} IS NULL" for index in anchored) or "false"
     is_read = f"coalesce(aside, '') NOT IN ({TOTALS_ROW}, {FILTERED_OUT})"

@@ -24,10 +24,10 @@ _WORD = literal(rf"(?i)\W*{_WORDS}\W*")
 _PHRASE = literal(rf"(?i)\W*(?:{_WORDS}(?:\W.*)?|.*\W{_WORDS}\W*|all(?: years| origins)?|合計|合计)")
 
 
-def label_cells(raw: RawTable, binding: Binding) -> list[str]:
-    """The cells of the scan in which a dated row could be called a total: the first, and the text we read."""
+def label_positions(raw: RawTable, binding: Binding) -> list[int]:
+    """The columns in which a dated row could be called a total: the first, and the text we read."""
     positions = {0, *(field.position for field in binding.fields if field.kind is Kind.TEXT)}
-    return [f"c{index}" for index, kind in enumerate(raw.types) if index in positions and kind == "VARCHAR"]
+    return [index for index, kind in enumerate(raw.types) if index in positions and kind == "VARCHAR"]
 
 
 def may_be_label(text: str, absent: Collection[str] = ()) -> str:

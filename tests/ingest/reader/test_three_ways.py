@@ -1,0 +1,101 @@
+"""Arrow's blocks, the SQL scan and the thorough reading make the same of the same text."""
+
+from decimal import ROUND_HALF_UP, Decimal
+
+import numpy as np
+import pytest
+
+from reserveflow.ingest.reader import blocks, load, one_pass
+from reserveflow.schemas.columns import Column, Kind
+from reserveflow.schemas.errors import DataError
+
+COLUMNS = (
+    Column("claim_id", Kind.TEXT),
+    Column("accident_date", Kind.PERIOD, required=True),
+    Column("paid", Kind.AMOUNT, required=True),
+    Column("rate", Kind.NUMBER),
+    Column("currency", Kind.TEXT),
+)
+USUAL = {
+    "claim_id": "C1",
+    "note": "roof",
+    "line": "home",
+    "accident_date": "2024-01-31",
+    "paid": "12.5",
+    "rate": "0.25",
+}
+TEXTS = ["", " a", "a ", "a b", '="007"', "Zu\u0308rich", "a\u00a0b", "Total", "Total loss", '"a,b"', "NA"]
+QUOTES = ['"a"b', '5" pipe', '"open', '"a""b"', '"a\nb"', '""', ' "a"']
+NUMBERS = ["", "+5", ".5", "1e3", "1_000", "0x10", "nan", "-inf", " 7 ", '"1,234.5"', '"12"5', "1,5", "1e400"]
+ODD = {
+    "claim_id": TEXTS + QUOTES,
+    "note": QUOTES,
+    "line": TEXTS,
+    "accident_date": ["", "2023-02-29", "0024-01-31", "2024-1-31", " 2024-01-31", "2024-01", "infinity"],
+    "paid": [*NUMBERS, "0.0000005", "-2.0000015", "98765432109.876543", "1e13", "-0", "NULL"],
+    "rate": NUMBERS[6:8] + NUMBERS[-1:],
+}
+
+
+def ledger(*rows):
+    return "".join(",".join(row) + "\n" for row in (USUAL, *({**USUAL, **row}.values() for row in rows)))
+
+
+def outcome(read, content, **settings):
+    try:
+        table = read(content, COLUMNS, segments=["line"], **settings)
+    except DataError as error:
+        return str(error)
+    return table.rows, table.rules
+
+
+def thoroughly(read, monkeypatch, content, **settings):
+    with monkeypatch.context() as patch:
+        patch.setattr(load, "load_in_one_pass", lambda *_: False)
+        return outcome(read, content, **settings)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("column", "text"), [(name, text) for name, texts in ODD.items() for text in texts])
+def test_an_odd_value_at_the_end_of_a_block_means_what_it_means_thoroughly(read, monkeypatch, column, text):
+    monkeypatch.setattr(blocks, "BLOCK_BYTES", 50)
+    content = ledger({}, {column: text}, {})
+    assert outcome(read, content) == thoroughly(read, monkeypatch, content)
+
+
+@pytest.mark.parametrize(
+    ("content", "settings"),
+    [
+        (ledger({}, {"claim_id": " C2", "line": "Zürich"}, {"paid": "", "rate": ""}), {}),
+        (ledger({}, {"note": '"a ""b"", c"', "paid": '"7"'}).replace("\n", "\r\n"), {}),
+        (ledger({"accident_date": "31/01/2024"}, {"accident_date": "1/2/2024"}), {}),
+        (ledger({}, {}).replace(",", ";").replace(".", ","), {}),
+        (ledger({}, {"note": "Void"}, {"line": "motor"}), {"where_not": {"note": "void", "line": "motor"}}),
+        (ledger({}, {}), {"constants": {"currency": "EUR"}, "columns": {"rate": "paid", "paid": "paid"}}),
+        (ledger({}, {"paid": "98765432109.876543"}, {"line": "Total loss"}), {}),
+    ],
+)
+def test_a_clean_file_is_read_in_blocks_alone(read, monkeypatch, content, settings):
+    expected = thoroughly(read, monkeypatch, content, **settings)
+    monkeypatch.setattr(blocks, "BLOCK_BYTES", 1)
+    monkeypatch.delattr(one_pass, "_write_scan")
+    monkeypatch.delattr(load, "load_thoroughly")
+    assert outcome(read, content, **settings) == expected
+
+
+def test_a_quoted_amount_that_the_end_of_the_file_cuts_short_is_refused(read):
+    with pytest.raises(DataError, match="line 3: a quotation mark opens"):
+        read('accident_date,paid\n2024-01-31,"12.5"\n2024-01-31,"12')
+
+
+@pytest.mark.parametrize(("digits", "decimals"), [(3, 2), (9, 6), (5, 11), (4, 7), (12, 6)])
+def test_amounts_are_the_written_ones_to_six_decimals(read, digits, decimals):
+    random = np.random.default_rng(digits)
+    wholes, parts = (
+        random.integers(-(10**digits) + 1, 10**digits, 2000),
+        random.integers(10**decimals, size=2000),
+    )
+    written = [f"{whole}.{part:0{decimals}}" for whole, part in zip(wholes, parts, strict=True)]
+    table = read("accident_date,paid\n" + "".join(f"2024-01-31,{one}\n" for one in written))
+    expected = [Decimal(one).quantize(Decimal("1e-6"), ROUND_HALF_UP) for one in written]
+    assert [row["paid"] for row in table.rows] == expected
