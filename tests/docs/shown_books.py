@@ -71,14 +71,14 @@ class ShownBook:
         self.path = folder / "reserving.yaml"
         self.path.write_text(yaml.safe_dump(self.settings))
         sources = self.settings["claims"]
-        for source in sources if isinstance(sources, list) else [sources]:
+        for source in map(_in_full, sources if isinstance(sources, list) else [sources]):
             (self._wide if source.get("layout") == "wide" else self._claims)(source)
         if exposure := self.settings.get("exposure"):
             self._write(exposure, premium(*self.lines))
         if rates := self.settings.get("currency", {}).get("rates"):
             self._write(rates, pd.DataFrame({"currency": ["USD"], "date": VALUATION, "rate": DOLLAR}))
         for path in re.findall(r"benchmarks: ([\w/.]+)", text):
-            self._write({"path": path}, BENCHMARK)
+            self._write(path, BENCHMARK)
 
     @property
     def config(self):
@@ -121,6 +121,7 @@ class ShownBook:
         self.paid = None
 
     def _write(self, source, rows, name="2024"):
+        source = _in_full(source)
         rows = rows.assign(region="north").drop(columns=list(source.get("constants", ())), errors="ignore")
         rows = _with_rows_to_filter_out(rows.rename(columns=source.get("columns", {})), source)
         if "sql" in source:
@@ -143,6 +144,10 @@ class ShownBook:
             # Several sources may each take their rows from one file.
             earlier = [pd.read_csv(path)] if path.exists() else []
             pd.concat([*earlier, rows.astype("string")]).to_csv(path, index=False)
+
+
+def _in_full(source):
+    return {"path": source} if isinstance(source, str) else source
 
 
 def _with_rows_to_filter_out(rows, source):

@@ -27,7 +27,7 @@ ELSEWHERE = {
 IN_SENTENCES = [
     span
     for span in {span.text: span for span in INLINE}.values()
-    if (setting := re.match(r"(\w+): ([{\[]|all$)", span.text)) and setting[1] in Config.model_fields
+    if (setting := re.match(r"(\w+): ", span.text)) and setting[1] in Config.model_fields.keys() - {"name"}
 ]
 SHOWN = [
     block for block in (*blocks("yaml"), *IN_SENTENCES) if not any(word in block.text for word in ELSEWHERE)

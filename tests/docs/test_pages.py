@@ -6,7 +6,7 @@ import pytest
 
 from reserveflow.methods.core.registry import METHOD_NAMES
 from scripts import configuration_reference
-from tests.manual import BLOCKS, PAGES, ROOT, SHELLS, prose
+from tests.manual import BLOCKS, INLINE, PAGES, ROOT, SHELLS, prose
 
 RUN_ON_ANY_PAGE = (*SHELLS, "yaml", "python", "sql")
 CHECKED_ON_ONE_PAGE = {
@@ -52,6 +52,16 @@ def test_every_method_has_a_row_in_the_table_of_methods():
 
 def test_the_configuration_reference_is_current():
     assert PAGES["docs/configuration.md"] == configuration_reference.page()
+
+
+def test_every_dotted_key_in_a_sentence_is_in_the_configuration_reference():
+    sections = dict(re.findall(r"^## `([\w.]+)`\n(.*?)(?=^## )", PAGES["docs/configuration.md"], re.S | re.M))
+    dotted = [match for span in INLINE if (match := re.fullmatch(r"([\w.]+)\.(\w+)(: .*)?", span.text))]
+    unknown = {
+        each[0] for each in dotted if each[1] in sections and f"| `{each[2]}` |" not in sections[each[1]]
+    }
+    # A rule and a file that only look like keys.
+    assert unknown == {"cashflows.sum_to_unpaid", "lineage.jsonl"}
 
 
 def test_every_block_is_of_a_kind_that_a_test_runs_or_is_a_diagram():
