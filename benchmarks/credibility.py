@@ -19,9 +19,9 @@ from reserveflow import Triangle, fit
 from reserveflow.methods.core.engine import Surroundings, run_fit
 from reserveflow.methods.core.plan import plan_fits
 from reserveflow.schemas.config import MethodEntry, Simulation
-from tests.papers import REFERENCE, paper_triangle
+from tests.papers import EXAMPLES, paper_triangle
 
-BENCHMARKS = pd.read_csv(REFERENCE / "clark-2016" / "benchmarks.csv")
+BENCHMARKS = pd.read_csv(EXAMPLES / "clark-2016" / "benchmarks.csv")
 EXAMPLES = (
     ("mildenhall-2006", "reported_count", "gpdm", {}, 894.83),
     ("wuthrich-2007", "paid", "edf_credibility", {}, 191_633.7),

@@ -8,9 +8,7 @@ import pytest
 from click.testing import CliRunner
 
 from reserveflow.cli.main import main
-from tests.papers import published
-
-EXAMPLES = Path(__file__).parents[2] / "examples"
+from tests.papers import EXAMPLES, published
 
 
 @pytest.fixture

@@ -12,11 +12,11 @@ from reserveflow.schemas.config import MethodEntry
 from reserveflow.schemas.errors import ConfigError, DataError
 from tests.grids import triangle_of
 from tests.named_values import named
-from tests.papers import REFERENCE, paper_triangle, published
+from tests.papers import EXAMPLES, paper_triangle, published
 
 PAPER = published("clark-2016")
 TRIANGLE = paper_triangle("clark-2016")
-FILE = REFERENCE / "clark-2016" / "benchmarks.csv"
+FILE = EXAMPLES / "clark-2016" / "benchmarks.csv"
 LIBRARY = pd.read_csv(FILE)
 MEDIUM = LIBRARY[LIBRARY["pattern"] == "medium"]
 ROWS = [[30, 70, 81], [45, 66], [21]]
