@@ -77,13 +77,5 @@ def test_a_sheet_with_nothing_to_say_is_left_out(bare, counts):
     def names(run):
         return openpyxl.load_workbook(run.folder / "close.xlsx").sheetnames
 
-    assert names(bare) == [
-        "Summary",
-        "Segments",
-        "Reserves",
-        "Cash flows",
-        "Fits",
-        "Incurred triangles",
-        "Checks",
-    ]
+    assert names(bare) == ["Summary", "Segments", "Reserves", "Cash flows", "Incurred triangles", "Checks"]
     assert names(counts) == ["Summary", "Fits", "Reported count triangles", "Checks"]

@@ -35,8 +35,8 @@ def _on_the_data(booking: Booking, row: int, review: Review) -> Iterator[Remark]
         yield Remark(
             "The data have no payments, so case and unpaid include what has been paid. IBNR does not."
         )
-    money = [measure for measure in (Measure.PAID, Measure.INCURRED) if measure in triangle.cells]
-    if any(np.isnan(triangle.of(measure).latest[row]) for measure in money):
+    money = [triangle.cells[each] for each in (Measure.PAID, Measure.INCURRED) if each in triangle.cells]
+    if any(np.isnan(cells[row, triangle.latest_index[row]]) for cells in money):
         yield Remark("Its latest cell is unknown, so the last known amounts stand in.")
     if row < triangle.origins_without_opening:
         yield Remark(

@@ -15,7 +15,8 @@ _STEPS = [step.value for step in Step]
 
 
 def unstamped(digest: Digest, table: Table) -> pd.DataFrame:
-    return digest.frame(table).drop(columns=[field.name for field in STAMP])
+    frame: pd.DataFrame = digest.table(table).drop_columns([field.name for field in STAMP]).to_pandas()
+    return frame
 
 
 def segments(digest: Digest) -> pd.DataFrame:

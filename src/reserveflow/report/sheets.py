@@ -100,24 +100,25 @@ class Pen:
         sheet, rows = self.start(listed.name, listed.name), listed.rows.head(listed.room)
         self.text(sheet, 1, 0, listed.omission or listed.note, self.alarm if listed.omission else self.note)
         columns = columns_of(rows)
+        values = [series.tolist() for _, series in rows.items()]
         for place, column in enumerate(columns):
-            sheet.set_column(place, place, _width(column, rows.iloc[:, place]))
+            sheet.set_column(place, place, _width(column, values[place]))
         self.headings(sheet, _ABOVE_THE_ROWS - 1, columns)
         kinds = [Kind.COUNT if listed.is_counts and c.kind is Kind.MONEY else c.kind for c in columns]
-        for number, values in enumerate(rows.itertuples(index=False, name=None), _ABOVE_THE_ROWS):
-            self.row(sheet, number, values, kinds)
+        for number, row in enumerate(zip(*values, strict=True), _ABOVE_THE_ROWS):
+            self.row(sheet, number, row, kinds)
         sheet.freeze_panes(_ABOVE_THE_ROWS, 1)
         sheet.repeat_rows(_ABOVE_THE_ROWS - 1)
         sheet.autofilter(_ABOVE_THE_ROWS - 1, 0, _ABOVE_THE_ROWS - 1 + len(rows), len(columns) - 1)
 
 
-def _width(column: Column, values: "pd.Series[Any]") -> int:
+def _width(column: Column, values: Sequence[Any]) -> int:
     """In characters, so that no figure shows as ####."""
-    known = values.dropna()
-    if known.empty:
+    known = [value for value in values if value is not None and value == value]
+    if not known:
         longest = 0
     elif column.kind.is_figure:
-        longest = len(f"-{known.abs().max():,.2f}")
+        longest = len(f"-{max(map(abs, known)):,.2f}")
     else:
-        longest = min(max(len(str(value)) for value in known.unique()), _WIDEST_TEXT)
+        longest = min(max(len(str(value)) for value in set(known)), _WIDEST_TEXT)
     return max(longest, len(column.heading) + 2) + 2

@@ -49,8 +49,8 @@ def _sheets(digest: Digest) -> Iterator[Sheet]:
     yield Sheet("Range", close_tables.BOOK.description, listings.percentiles(digest), close_tables.BOOK.name)
     note = "Expected payments. Year 1 is the twelve months after the valuation."
     yield Sheet("Cash flows", note, listings.payments(digest, ["segment"]), close_tables.CASHFLOWS.name)
-    note = "Each fit's totals, on its own measure. Choose one fit before adding up."
-    yield replace(whole("Fits", tables.TOTALS), note=note)
+    if digest.reserves.empty:
+        yield whole("Fits", tables.TOTALS)
     yield from _triangles(digest)
     checks = listings.unstamped(digest, tables.CHECKS).drop(columns="segment")
     is_clean = ~checks.index.isin(digest.warnings.index)

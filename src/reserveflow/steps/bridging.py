@@ -38,6 +38,8 @@ class Banks:
     """The two ends of the bridge."""
 
     previous: PreviousRun
+    earlier: Config
+    """The previous run's configuration."""
     before_previous: PreviousRun | None
     ledger: Ledger
     today: View
@@ -46,9 +48,9 @@ class Banks:
 
     def bridge(self) -> Bridge:
         """Under the previous configuration if it applies, else today's, else from what was published."""
-        earlier, day = self.previous.config(self.today.config.directory), self.previous.valuation
+        earlier, day = self.earlier, self.previous.valuation
         try:
-            now, rolled = self._today_under(earlier)
+            now, rolled = self._today_under()
         except (ConfigError, DataError) as error:
             return self._rebased(f"The configuration of {day} does not apply to today's data ({error}).")
         published = self.previous.positions
@@ -75,8 +77,8 @@ class Banks:
             published = self.previous.positions
             return Bridge(published, published, self.closing, None, self.today, caveat=caveat)
 
-    def _today_under(self, earlier: Config) -> tuple[View, Positions]:
-        today, previous = self.today, self.previous
+    def _today_under(self) -> tuple[View, Positions]:
+        today, previous, earlier = self.today, self.previous, self.earlier
         if earlier.segments != today.config.segments:
             raise ConfigError("the book is divided by other columns")
         config = with_assumptions_of(earlier, today.config)

@@ -14,6 +14,7 @@ from reserveflow.close.position import expected_ultimates, new_exposure, positio
 from reserveflow.ingest.book import Ledger, largest_movements
 from reserveflow.schemas.checks import Check
 from reserveflow.schemas.close_tables import CLAIM_MOVEMENTS
+from reserveflow.schemas.config import Config
 from reserveflow.schemas.vocabulary import Severity
 from reserveflow.steps.bridging import Banks, Bridge
 from reserveflow.steps.preparing import Book
@@ -51,7 +52,8 @@ def explain(run: Run, ledger: Ledger, book: Book, booked: Sequence[Booked]) -> S
         return save(Explanation(today.fingerprints(), journeys), run.workspace / "explanation")
     previous = PreviousRun(run.previous)
     before_previous = PreviousRun(run.before_previous) if run.before_previous else None
-    bridge = Banks(previous, before_previous, ledger, today, book.assumptions.load().tables, closing).bridge()
+    earlier, tables = previous.config(run.config.directory), book.assumptions.load().tables
+    bridge = Banks(previous, earlier, before_previous, ledger, today, tables, closing).bridge()
     journeys = {
         label: Journey(
             previous.positions.get(label, {}),
@@ -70,7 +72,7 @@ def explain(run: Run, ledger: Ledger, book: Book, booked: Sequence[Booked]) -> S
     explanation = Explanation(
         today.fingerprints(),
         journeys,
-        _emergence(bridge, previous),
+        _emergence(bridge, previous, earlier),
         claims.select(CLAIM_MOVEMENTS.body.names).cast(CLAIM_MOVEMENTS.body),
         (_bridge_check(bridge, previous.valuation),),
     )
@@ -96,10 +98,10 @@ def _new_exposure(bridge: Bridge, label: str) -> dict[date, float]:
     return dict(zip(now.origins, amounts.tolist(), strict=True))
 
 
-def _emergence(bridge: Bridge, previous: PreviousRun) -> dict[str, list[Emergence]]:
+def _emergence(bridge: Bridge, previous: PreviousRun, earlier: Config) -> dict[str, list[Emergence]]:
     if bridge.then is None:
         return {}
-    earlier, config = previous.config(bridge.now.config.directory), bridge.now.config
+    config = bridge.now.config
     # The previous run's expectations are by its own segments and origins.
     is_alike = all(
         getattr(earlier, key) == getattr(config, key) for key in ("segments", "calendar", "large_claims")
