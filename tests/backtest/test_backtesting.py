@@ -151,6 +151,12 @@ def test_a_book_too_young_to_test_says_what_to_change(book, tmp_path):
     assert not list((tmp_path / "out" / "backtests").glob("[!.]*"))
 
 
+def test_origins_from_before_the_ledger_starts_do_not_make_a_book_old_enough(book, tmp_path):
+    late = replace(book, transactions=book.transactions.query("transaction_date >= '2020-01-01'"))
+    with pytest.raises(NothingToValue, match="min_origins"):
+        backtest(configured(tmp_path, late, calendar={"history_from": "2020-01-01"}), AS_OF)
+
+
 @pytest.mark.slow
 def test_the_command_runs_the_flow_and_leaves_what_was_published_alone(
     book, published, tmp_path, monkeypatch

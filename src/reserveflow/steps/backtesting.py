@@ -119,7 +119,8 @@ def rewind(run: Run, ledger: Ledger, hindsight: Hindsight, as_of: date) -> list[
         later = triangulate(ledger, config, hindsight.through, rates_at=as_of, payment_moments=False)
         outcomes = save(later, run.workspace / f"outcomes-{as_of}")
     saved = save(triangles, run.workspace / f"past-{as_of}")
-    labels = [each.segment for each in triangles if each.shape[0] >= config.backtest.min_origins]
+    origins = {each.segment: each.shape[0] - each.origins_without_opening for each in triangles}
+    labels = [label for label, count in origins.items() if count >= config.backtest.min_origins]
     groups = [tuple(labels[at : at + _BATCH_SEGMENTS]) for at in range(0, len(labels), _BATCH_SEGMENTS)]
     return [
         Past(as_of, saved, outcomes, group, f" {number} of {len(groups)}" if len(groups) > 1 else "")
