@@ -3,12 +3,14 @@ import re
 from datetime import date
 from html.parser import HTMLParser
 
+import pandas as pd
 import pytest
 
 from reserveflow.report import listings, packing
 from reserveflow.report.notation import Notation
 from reserveflow.schemas.vocabulary import Grain
 from reserveflow.triangles.calendar import Calendar
+from tests.closes import Folder
 from tests.report.books import CLAIM, MARKUP, REASON, reopened
 
 
@@ -89,6 +91,21 @@ def test_a_first_run_with_no_range_says_so_and_a_small_book_keeps_its_decimals(b
     assert page.by_id["unpaid"] == "6.75"
     assert page.by_id["range"] == "None"
     assert "change" not in page.by_id
+
+
+def test_an_origin_with_no_estimate_heads_the_review_although_it_books_nothing(tmp_path):
+    paid = {"dormant": [[0, 0], [0]], "late": [[0, 900], [0]], "small": [[10, 20], [10]]}
+    cells = [
+        {"line": line, "origin": 2023 + row, "age": 12 * (column + 1), "paid": amount}
+        for line, rows in paid.items()
+        for row, amounts in enumerate(rows)
+        for column, amount in enumerate(amounts)
+    ]
+    claims = {"kind": "triangle", "path": "claims.csv", "cumulative": True}
+    run = Folder(tmp_path, pd.DataFrame(cells), claims=claims, segments=["line"]).close("2024-12-31")
+    first = reopened(run)[0].flagged.iloc[0]
+    assert (first.segment, first.origin.year, first.unpaid) == ("late", 2024, 0)
+    assert Page(run).by_id["unestimated"] == f"No estimate for {run.reserves.fit.isna().sum()} origins"
 
 
 def test_a_book_of_counts_books_no_reserve(counts):

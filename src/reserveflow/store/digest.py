@@ -48,9 +48,14 @@ class Digest:
 
     @cached_property
     def flagged(self) -> pd.DataFrame:
-        """The origins that need review, largest reserve first."""
-        rows = self.reserves[self.reserves["needs_review"]]
-        return rows.sort_values("unpaid", key=abs, ascending=False, kind="stable")
+        """The origins that need review, with the most at stake first.
+
+        One with no estimate may book nothing, and be short by as much as its segment's others cost.
+        """
+        rows, has_fit = self.reserves, self.reserves["fit"].notna()
+        usual = rows["ultimate"].abs().where(has_fit).groupby(rows["segment"]).transform("mean")
+        stake = rows["unpaid"].abs().clip(lower=usual.mask(has_fit).fillna(0))
+        return rows.loc[stake[rows["needs_review"]].sort_values(ascending=False, kind="stable").index]
 
     @cached_property
     def range(self) -> tuple[float, float] | None:
