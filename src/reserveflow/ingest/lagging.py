@@ -26,6 +26,7 @@ MOST_CELLS = 100_000_000
 _CELL = "segment, origin_of(starts) AS origin, periods_back(dated) AS back"
 # Sums are exact and so are their running totals: a case reserve that is released is exactly zero.
 _RUNNING = "OVER (PARTITION BY segment, origin ORDER BY back DESC)"
+_MOVED = {measure: f'"{measure}"' for measure in Measure} | {Measure.INCURRED: 'paid + "case"'}
 
 
 def by_segment(book: Screened, query: str, order: str = "") -> dict[str, Columns]:
@@ -104,29 +105,24 @@ def _first_claim_dates(cells: Columns) -> list[date]:
 
 
 def _cells() -> str:
+    """Money and counts are summed apart, since each row would otherwise carry the other's zeros."""
+    placed = "WHERE in_window(starts) AND segment IS NOT NULL AND starts <= valuation()"
+    keys = f"{_CELL}, source, min(starts) AS first_claim"
+    money = 'sum(paid) AS paid, sum(paid_gross) AS paid_gross, sum("case") AS "case"'
+    counts = "sum(reported_count) AS reported_count, sum(closed_count) AS closed_count"
+    running = ", ".join(
+        f'coalesce(sum(sum({moved})) {_RUNNING}, 0)::DOUBLE AS "{measure}"' for measure, moved in _MOVED.items()
+    )
     return f"""
-        SELECT segment, origin, back, first_claim, opened, sources,
-               (sum(paid) {_RUNNING})::DOUBLE AS paid,
-               (sum(paid_gross) {_RUNNING})::DOUBLE AS paid_gross,
-               (sum("case") {_RUNNING})::DOUBLE AS "case",
-               (sum(paid + "case") {_RUNNING})::DOUBLE AS incurred,
-               (sum(reported_count) {_RUNNING})::DOUBLE AS reported_count,
-               (sum(closed_count) {_RUNNING})::DOUBLE AS closed_count
+        SELECT segment, origin, back, min(first_claim) AS first_claim, bit_or(1::BIGINT << source) AS sources,
+               coalesce(bool_or(opened), false) AS opened, {running}
         FROM (
-            SELECT {_CELL}, min(starts) AS first_claim, bit_or(1::BIGINT << source) AS sources,
-                   bool_or(paid <> 0 AND is_opening(source, starts, dated)) AS opened,
-                   sum(paid) AS paid, sum(paid_gross) AS paid_gross, sum("case") AS "case",
-                   sum(reported_count) AS reported_count, sum(closed_count) AS closed_count
-            FROM (
-                SELECT source, segment, starts, dated, paid, paid_gross, "case",
-                       0 AS reported_count, 0 AS closed_count
-                FROM movements
-                UNION ALL
-                SELECT source, segment, starts, dated, 0, 0, 0, reported_count, closed_count FROM count_events
-            )
-            WHERE in_window(starts) AND segment IS NOT NULL AND starts <= valuation()
-            GROUP BY ALL
+            SELECT {keys}, bool_or(paid <> 0 AND is_opening(source, starts, dated)) AS opened, {money}
+            FROM movements {placed} GROUP BY ALL
+            UNION ALL BY NAME
+            SELECT {keys}, {counts} FROM count_events {placed} GROUP BY ALL
         )
+        GROUP BY segment, origin, back
     """
 
 

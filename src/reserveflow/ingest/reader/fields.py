@@ -139,7 +139,7 @@ def bind(raw: RawTable, file_names: Sequence[str], source: Source, wanted: Mappi
         elif column.required or (mapped and theirs):
             missing.append((column.name, theirs or column.name))
     if missing or not fields:
-        raise _missing(raw, missing or [(column.name, column.name) for column in wanted.values()])
+        raise _missing(raw, missing or [(column.name, column.name) for column in wanted.values()], fields)
     return Binding(tuple(fields), *_filter(raw, source), tuple(notices))
 
 
@@ -161,10 +161,11 @@ def _listing(raw: RawTable) -> str:
     return "Its columns are: " + ", ".join(names[:40]) + (", and more." if len(names) > 40 else ".")
 
 
-def _missing(raw: RawTable, missing: Sequence[tuple[str, str]]) -> ConfigError:
+def _missing(raw: RawTable, missing: Sequence[tuple[str, str]], found: Sequence[Field]) -> ConfigError:
     keys = {name_key(name): name for name in raw.header if name}
     ours, theirs = missing[0]
-    nearest = get_close_matches(name_key(theirs), keys, n=1)
+    spare = keys.keys() - {name_key(field.theirs) for field in found}
+    nearest = get_close_matches(name_key(theirs), spare, n=1)
     example = keys[nearest[0]] if nearest else "TheirName"
     absent = " or ".join(f'"{theirs}"' for _, theirs in missing)
     remedy = f"Give the table's own name, as in `columns: {{{ours}: {example}}}`."

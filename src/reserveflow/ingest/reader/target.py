@@ -118,9 +118,7 @@ class Target:
 
         values = {name: f"NULL::{sql_type}" for name, sql_type in self.columns.items()}
         values |= {name: quoted(name) for name in self._part_columns}
-        for field in self.fields:
-            if field.kind is Kind.PERIOD:
-                values[f"{field.ours}_months"] = f"CASE WHEN {quoted(field.ours)} IS NOT NULL THEN 0 END"
+        values |= {f"{field.ours}_months": "0" for field in self.fields if field.kind is Kind.PERIOD}
         values |= {
             "source_file": of_file(files),
             "source_line": f"file_row_number + {of_file(self._first_lines.values())}",

@@ -71,7 +71,7 @@ def _dates(staged: Staged, source: Source, timezone: str, notices: list[Notice])
         conversions[index] = _Conversion(
             in_zone(text, f"{days}.day", timezone),
             f"coalesce({days}.complaint, 'which is not a date.')",
-            f"{days}.months",
+            f"coalesce({days}.months, 0)",
             f"LEFT JOIN {days} ON {days}.written = {day_in(text)}",
         )
     return conversions
