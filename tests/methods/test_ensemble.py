@@ -209,6 +209,44 @@ def test_a_few_stray_claims_are_not_grossed_up_without_limit():
     assert "rests on very little" in found.message
 
 
+def test_a_pattern_that_the_newest_origins_contradict_does_not_set_their_prior():
+    rows = [[0, 0, 0, 50], [0, 0, 50], [0, 50], [50]]
+    found = ensemble(triangle_of(rows, premium=[100] * 4))
+    # No origin has passed a loss ratio of a half, so no prior passes one.
+    assert 0 < found.reserves.max() <= 100
+
+
+def test_a_chosen_pattern_may_gross_a_young_book_up_further():
+    triangle = triangle_of([[0, 0, 0], [0, 10], [5]], premium=[0, 100, 100])
+    typed = fit(triangle, "chain_ladder", name="typed", factors={12: 2.0, 24: 4.0})
+    assert ensemble(triangle, paid_pattern=typed).ultimates[1:] == pytest.approx(40)
+
+
+@pytest.mark.parametrize("row", [2, 5, 9])
+def test_one_very_large_case_reserve_is_booked_in_full(book, row):
+    claim, incurred = 3 * book.latest[0], book.cells[Measure.INCURRED].copy()
+    incurred[row, book.latest_index[row]] += claim
+    found = ensemble(replace(book, cells={**book.cells, Measure.INCURRED: incurred}))
+    # It may develop like other incurred amounts, and no further.
+    furthest = fit(book, "chain_ladder", measure="incurred").pattern.to_ultimate.max()
+    rise = (found.reserves - ensemble(book).reserves)[row]
+    assert 0.98 * claim < rise < furthest * claim
+
+
+@pytest.mark.parametrize("measures", [["paid"], ["paid", "incurred"]])
+def test_a_book_of_recoveries_is_the_mirror_image_of_a_book_of_claims(book, measures):
+    claims, recoveries = (
+        ensemble(replace(book, cells={Measure(name): sign * book.cells[Measure(name)] for name in measures}))
+        for sign in (1, -1)
+    )
+    np.testing.assert_allclose(recoveries.draws, -claims.draws)
+    np.testing.assert_allclose(
+        named(recoveries, "reserve_cape_cod_paid"), -named(claims, "reserve_cape_cod_paid")
+    )
+    assert recoveries.reserve == pytest.approx(-claims.reserve)
+    assert "check the signs" in recoveries.message
+
+
 def test_one_early_large_payment_is_not_multiplied_up():
     rows = [[1, 500, 1000], [0, 520, 1000], [2, 480, 1000], [0, 500], [300]]
     assert 1_000 < ensemble(triangle_of(rows)).ultimates[-1] < 2_000

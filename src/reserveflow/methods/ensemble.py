@@ -7,6 +7,7 @@ and a systemic share of the reserve. The shape is Tukey's g-and-h: skewed, with 
 """
 
 from collections.abc import Collection, Mapping
+from dataclasses import replace
 
 import numpy as np
 
@@ -17,12 +18,14 @@ from reserveflow.methods.combination.conditions import departures, leverage, thi
 from reserveflow.methods.combination.evidence import Evidence
 from reserveflow.methods.combination.shape import GAndH, simulate
 from reserveflow.methods.combination.volumes import Volumes, origin_volumes
-from reserveflow.methods.core.method import Context, FitRequest, method
+from reserveflow.methods.core.method import MONEY, Context, FitRequest, method
 from reserveflow.methods.core.projection import Projection, Value, indexed
 from reserveflow.methods.patterns.tail_options import TailOptions
 from reserveflow.schemas.vocabulary import Measure
 from reserveflow.triangles.arrays import Flags, Floats
 from reserveflow.triangles.triangle import Triangle
+
+_MIRRORED = "No amount is positive, so the book is developed as recoveries. If it is claims, check the signs."
 
 
 class EnsembleOptions(TailOptions):
@@ -52,12 +55,23 @@ class EnsembleOptions(TailOptions):
     default_rank=0,
 )
 def ensemble(triangle: Triangle, options: EnsembleOptions, context: Context) -> Projection:
-    return project(triangle, options, context, LEARNED)
+    if not _is_all_recoveries(triangle):
+        return project(triangle, options, context, LEARNED)
+    # The chain ladder has no factors on negative amounts, so only a chosen pattern is of use.
+    chosen = {role: fit for role, fit in context.inputs.items() if getattr(options, role)}
+    mirror = replace(triangle, cells={measure: -cells for measure, cells in triangle.cells.items()})
+    return project(mirror, options, replace(context, inputs=chosen), LEARNED, sign=-1)
+
+
+def _is_all_recoveries(triangle: Triangle) -> bool:
+    money = np.array([triangle.cells[measure] for measure in MONEY if measure in triangle.cells])
+    return bool((money < 0).any() and not (money > 0).any())
 
 
 def project(
-    triangle: Triangle, options: EnsembleOptions, context: Context, calibration: Calibration
+    triangle: Triangle, options: EnsembleOptions, context: Context, calibration: Calibration, sign: int = 1
 ) -> Projection:
+    """With a `sign` of −1, the triangle is the mirror image of the book."""
     volumes = origin_volumes(triangle)
     paid, incurred, notes = gather_evidence(triangle, volumes, options, context)
     blended = blend(paid, incurred, calibration)
@@ -72,22 +86,23 @@ def project(
     shape = GAndH(calibration.skew, calibration.tail_weight)
     guessed = _extrapolated(volumes, reserve)
     return Projection(
-        np.where(known, reserve, np.nan),
+        np.where(known, sign * reserve, np.nan),
         beyond.pattern.developed[triangle.latest_index],
         beyond.pattern,
         process_covariance=sources["process"],
         parameter_covariance=covariance - sources["process"],
-        draws=simulate(reserve, covariance, shape, context.draws, context.rng),
+        draws=sign * simulate(reserve, covariance, shape, context.draws, context.rng),
         parameters=(
             *_by_member("weight", blended.names, blended.weights, triangle),
-            *_by_member("reserve", blended.names, members, triangle),
-            *indexed("beyond_last_age", triangle.origins, tail),
+            *_by_member("reserve", blended.names, sign * members, triangle),
+            *indexed("beyond_last_age", triangle.origins, sign * tail),
         ),
         diagnostics=(
             *indexed("error", sources, [np.sqrt(max(part.sum(), 0)) for part in sources.values()]),
             *indexed("extrapolated", triangle.origins, np.where(guessed, 1.0, np.nan)),
         ),
         notes=(
+            *([_MIRRORED] if sign < 0 else []),
             *notes,
             *volumes.notes,
             *_extrapolation_notes(triangle, volumes, guessed),

@@ -7,6 +7,7 @@ import numpy as np
 from reserveflow.methods.combination.blend import Blend
 from reserveflow.methods.combination.evidence import Evidence
 from reserveflow.methods.core.refusal import Declined
+from reserveflow.methods.core.sums import products_from
 from reserveflow.methods.patterns.pattern import Pattern
 from reserveflow.methods.patterns.tail_options import Tail, TailOptions
 from reserveflow.methods.patterns.tails import apply_tail
@@ -50,7 +51,7 @@ def _configured(paid: Evidence, blended: Blend, options: TailOptions) -> Beyond:
     bare = Pattern.from_developed(triangle.ages, paid.long_run / paid.long_run[-1])
     tailed = apply_tail(bare, options, triangle.calendar)
     changes = divided(tailed.factors, bare.factors, where=bare.factors > 0, otherwise=1.0)
-    uplift = np.cumprod(np.nan_to_num(changes, nan=1.0)[::-1])[::-1]
+    uplift = products_from(np.nan_to_num(changes, nan=1.0))
     pattern = replace(
         Pattern.from_developed(triangle.ages, paid.shares / uplift),
         tail_ages=tailed.tail_ages,

@@ -4,11 +4,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from reserveflow.methods.combination.calibration import THIN_SHARE, Calibration
+from reserveflow.methods.combination.calibration import SURPRISE, THIN_SHARE, Calibration
 from reserveflow.methods.combination.evidence import MEMBERS, Evidence
 from reserveflow.triangles.arrays import Floats, Ints, divided
 
 _LARGEST_ERROR_RATIO = 10.0
+_LEAST_ERROR = 0.05
+"""A share of an origin's size. Late payments can be so steady that any case reserve would surprise."""
 _NEGLIGIBLE_ERROR = 1e-6
 """A share of the book's size. It keeps rounding from deciding the weights of a book with no noise."""
 
@@ -66,8 +68,11 @@ def blend(paid: Evidence, incurred: Evidence | None, calibration: Calibration) -
     on_incurred = _one_measure(incurred, calibration)
     by_last_age, left_open = _as_payments(paid, incurred)
     known = ~np.isnan(incurred.triangle.latest + paid.triangle.latest)
-    share = known * _incurred_share(on_paid, on_incurred, float(incurred.scale.sum()), calibration)
     expected_open = (on_incurred.weights * left_open).sum(axis=0)
+    case = incurred.triangle.latest - paid.triangle.latest
+    case_due = np.fmin((on_incurred.weights * by_last_age).sum(axis=0), case - expected_open)
+    usual = _incurred_share(on_paid, on_incurred, float(incurred.scale.sum()), calibration)
+    share = known * (1 - (1 - usual) * _belief_in_paid(on_paid, case_due, paid.scale))
     return Blend(
         on_paid.names + on_incurred.names,
         on_paid.years,
@@ -103,6 +108,16 @@ def _incurred_share(paid: Blend, incurred: Blend, size: float, calibration: Cali
     ratio = divided(errors[0], errors[1], where=errors[1] > 0, otherwise=1.0)
     odds = calibration.incurred_odds * ratio.clip(1 / _LARGEST_ERROR_RATIO, _LARGEST_ERROR_RATIO)
     return float(odds / (1 + odds))
+
+
+def _belief_in_paid(paid: Blend, case_due: Floats, scale: Floats) -> Floats:
+    """By origin: 1, unless far more of the case reserves is due by the last age than payments foretell.
+
+    A large open claim is invisible to the paid members, and makes incurred look the noisier measure.
+    """
+    unseen = (case_due - paid.reserve).clip(0) ** 2
+    bearable = SURPRISE**2 * (paid.process + paid.parameter.diagonal() + (_LEAST_ERROR * scale) ** 2)
+    return divided(bearable, unseen, where=unseen > bearable, otherwise=1.0)
 
 
 def _as_payments(paid: Evidence, incurred: Evidence) -> tuple[Floats, Floats]:

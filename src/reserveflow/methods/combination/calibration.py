@@ -8,6 +8,8 @@ NEIGHBOUR_DECAY = 0.8
 """The weight of an origin one year away in the Cape Cod prior."""
 THIN_SHARE = 0.25
 """A factor is damped if it rests on less than this share of the typical amount that it is applied to."""
+SURPRISE = 3.0
+"""Deviations beyond which an origin is taken to be unlike the history that its weights come from."""
 TAIL_ERROR = 0.5
 """The relative error of what is paid beyond the last age. No triangle shows it, so it is a judgement."""
 
@@ -36,11 +38,11 @@ class Calibration:
 
 LEARNED = Calibration(
     prior_error=0.2,
-    incurred_odds=1.5,
-    noise=0.99,
-    disagreement=0.85,
+    incurred_odds=1.25,
+    noise=1.0,
+    disagreement=0.84,
     systemic=0.13,
-    skew=0.24,
+    skew=0.25,
     tail_weight=0.11,
     paid_alone=1.4,
 )

@@ -5,9 +5,10 @@ from functools import cached_property
 
 import numpy as np
 
-from reserveflow.methods.combination.calibration import NEIGHBOUR_DECAY
+from reserveflow.methods.combination.calibration import NEIGHBOUR_DECAY, SURPRISE
 from reserveflow.methods.combination.shares import recency, shares_developed, steps_back, support
 from reserveflow.methods.combination.volumes import Volumes, fitted_growth
+from reserveflow.methods.core.sums import sums_from
 from reserveflow.methods.patterns.link_errors import SigmaRule, completed_sigma
 from reserveflow.methods.patterns.links import Links
 from reserveflow.methods.patterns.pattern import Pattern
@@ -17,12 +18,12 @@ from reserveflow.triangles.triangle import Triangle
 
 MEMBERS = ("chain_ladder", "recent_chain_ladder", "cape_cod")
 
-_SURPRISE = 3.0
-"""Deviations from the prior beyond which an origin's own amount counts as noisier than its history."""
 _WITHOUT_PREMIUM = 1.5
 """How much less sure a prior is with no premium behind it."""
 _LEAST_USED_UP = 0.1
 """A few stray claims can make a pattern say that next to nothing has emerged. This bounds the prior."""
+_MOST_OVER_REACHED = 2.0
+"""Nor can the prior's loss ratio be more than this multiple of the highest that any origin has reached."""
 _UNMEASURED_ERROR = 0.5
 """The relative error of a step of development where no age has two links to measure one."""
 
@@ -40,6 +41,8 @@ class Evidence:
     """The same with more weight on the latest links."""
     thin: Flags
     """The links whose factors were damped."""
+    is_chosen: bool
+    """Whether the user chose the pattern, which is then not doubted."""
 
     @classmethod
     def of(cls, triangle: Triangle, volumes: Volumes, pattern: Pattern | None, is_chosen: bool) -> "Evidence":
@@ -54,7 +57,7 @@ class Evidence:
                 recent, believed = steps, np.where(defined, 1.0, believed)
         recent = np.where(np.isnan(recent), steps, recent)
         long_run, recent = (shares_developed(triangle, each, believed) for each in (steps, recent))
-        return cls(triangle, links, volumes, long_run, recent, believed < 1)
+        return cls(triangle, links, volumes, long_run, recent, believed < 1, is_chosen)
 
     @cached_property
     def shares(self) -> Floats:
@@ -102,9 +105,9 @@ class Evidence:
         if not self.volumes.is_money:
             prior_error *= _WITHOUT_PREMIUM
         signal = prior_error**2 * self.scale[:, None]
-        noise = np.append(np.cumsum(self._step_variances(self._own_ultimates)[::-1])[::-1], 0.0)
+        noise = np.append(sums_from(self._step_variances(self._own_ultimates)), 0.0)
         surprise = (self._own_ultimates - self.prior[:, None]) ** 2 / self.scale[:, None] / (signal + noise)
-        noise = noise * np.fmax(surprise / _SURPRISE**2, 1)
+        noise = noise * np.fmax(surprise / SURPRISE**2, 1)
         return np.where(self.triangle.values > 0, np.nan_to_num(signal / (signal + noise)), 0.0) * (
             (self.long_run > 0) & (self.recent > 0)
         )
@@ -139,9 +142,14 @@ class Evidence:
     def _at_neighbours_rate(self, amounts: Floats) -> Floats:
         months, known = self.triangle.origin_months, ~np.isnan(amounts)
         nearness = NEIGHBOUR_DECAY ** (np.abs(months[:, None] - months[known]) / 12)
-        least = _LEAST_USED_UP * (nearness @ (self.sizes * self.triangle.earned)[known])
+        earned = self.sizes * self.triangle.earned
+        least = _LEAST_USED_UP * (nearness @ earned[known])
         used_up = np.maximum(nearness @ (self.sizes * self.developed)[known], least)
-        return self.sizes * divided(nearness @ amounts[known], used_up, where=used_up > 0, otherwise=0.0)
+        rates = divided(nearness @ amounts[known], used_up, where=used_up > 0, otherwise=0.0)
+        if self.volumes.is_money and not self.is_chosen:
+            reached = divided(np.abs(amounts), earned, where=known & (earned > 0), otherwise=0.0)
+            rates = np.minimum(rates, _MOST_OVER_REACHED * reached.max())
+        return self.sizes * rates
 
     def _step_variances(self, estimates: Floats) -> Floats:
         """By link, the variance of the change in these estimates of the ultimate, per unit of scale."""

@@ -3,6 +3,7 @@
 import numpy as np
 
 from reserveflow.methods.combination.calibration import RECENT_HALF_LIFE, THIN_SHARE
+from reserveflow.methods.core.sums import products_from
 from reserveflow.methods.patterns.links import Links
 from reserveflow.triangles.arrays import Floats, divided
 from reserveflow.triangles.triangle import Triangle
@@ -40,4 +41,4 @@ def shares_developed(triangle: Triangle, steps: Floats, believed: Floats) -> Flo
     earned = triangle.calendar.earned_share(triangle.ages)
     neutral = earned[:-1] / earned[1:]
     kept = np.where(np.isnan(steps), neutral, believed * steps + (1 - believed) * neutral)
-    return np.asarray(np.cumprod(np.append(kept, earned[-1])[::-1])[::-1])
+    return products_from(np.append(kept, earned[-1]))
