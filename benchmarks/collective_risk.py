@@ -15,12 +15,12 @@ import numpy as np
 from scipy.special import ndtr
 
 import reserveflow
+from benchmarks.calibration import Calibration, Replicate, calibrate
 from benchmarks.public_data import ABSENT, DATA, outcome_percentiles
 from reserveflow import Triangle
 from reserveflow.methods.collective.model import Model
 from reserveflow.methods.collective.options import CollectiveRiskOptions
 from reserveflow.methods.core.refusal import Declined
-from reserveflow.methods.sampling.calibration import Calibration, Replicate, calibrate
 from reserveflow.methods.sampling.chains import Length
 from reserveflow.schemas.vocabulary import Measure
 from reserveflow.triangles.arrays import Floats

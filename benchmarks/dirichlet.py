@@ -16,14 +16,14 @@ import numpy as np
 import pandas as pd
 
 import reserveflow
+from benchmarks.calibration import Calibration, Replicate, calibrate
+from benchmarks.holdout import holdout_scores
 from benchmarks.public_data import ABSENT, DATA, schedule_p
 from reserveflow import Triangle
 from reserveflow.methods.core.refusal import Declined
-from reserveflow.methods.dirichlet_model.holdout import holdout_scores
 from reserveflow.methods.dirichlet_model.posterior import Prior, Sampler
 from reserveflow.methods.dirichlet_model.prediction import Development
 from reserveflow.methods.dirichlet_model.sample import SampleOptions, fit_sample
-from reserveflow.methods.sampling.calibration import Calibration, Replicate, calibrate
 from reserveflow.methods.sampling.chains import Length
 from reserveflow.schemas.vocabulary import Measure
 from reserveflow.triangles.arrays import Floats

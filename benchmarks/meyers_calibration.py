@@ -15,8 +15,8 @@ from typing import Any
 
 import numpy as np
 
+from benchmarks.calibration import Calibration, Replicate, calibrate
 from reserveflow import Triangle, fit
-from reserveflow.methods.sampling.calibration import Calibration, Replicate, calibrate
 from reserveflow.schemas.vocabulary import Grain, Measure
 from reserveflow.triangles.arrays import Floats
 from reserveflow.triangles.calendar import Calendar, last_day

@@ -37,7 +37,7 @@ def test_the_posterior_is_that_of_integrating_prior_times_likelihood():
     result = fit(
         triangle_of([*zip(start, end, strict=True), [90]]),
         prior_factors={12: 1.3},
-        prior_weight=0.5,
+        prior_strength=0.5,
         prior_degrees=5,
     )
     estimate = ((end - start * end.sum() / start.sum()) ** 2 / start).sum() / 3
@@ -65,7 +65,7 @@ def test_a_prior_fills_a_factor_that_the_triangle_lacks():
 
 def test_a_weight_without_a_prior_is_an_error():
     with pytest.raises(ConfigError, match="without prior_factors"):
-        fit(prior_weight=2)
+        fit(prior_strength=2)
 
 
 def test_a_prior_on_a_known_variance_is_an_error():

@@ -124,7 +124,7 @@ def test_the_ledgers_severity_is_by_age_with_thin_ages_pooled():
     result = quick(replace(TRIANGLE, payment_moments=moments), severity="ledger")
     pools = [*sizes[:6], *[np.concatenate(sizes[6:])] * 4]
     assert named(result, "mean_claim") == pytest.approx([claims.mean() for claims in pools])
-    assert named(result, "claim_shape") == pytest.approx(
+    assert named(result, "severity_shape") == pytest.approx(
         [claims.mean() ** 2 / claims.var(ddof=1) for claims in pools]
     )
 

@@ -4,8 +4,8 @@ from functools import cache
 import numpy as np
 import pytest
 
+from benchmarks.holdout import holdout_scores
 from reserveflow import fit
-from reserveflow.methods.dirichlet_model.holdout import holdout_scores
 from reserveflow.schemas.errors import ConfigError
 from reserveflow.schemas.vocabulary import Measure
 from tests.grids import triangle_of

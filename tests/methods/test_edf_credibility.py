@@ -110,10 +110,10 @@ def test_the_first_six_ages_alone():
     ("options", "limit"),
     [
         ({"kappa": 0}, "chain_ladder"),
-        ({"weight": 1}, "chain_ladder"),
+        ({"credibility_weight": 1}, "chain_ladder"),
         ({"sigma": 0}, "chain_ladder"),
         ({"kappa": np.inf}, "bornhuetter_ferguson"),
-        ({"weight": 0}, "bornhuetter_ferguson"),
+        ({"credibility_weight": 0}, "bornhuetter_ferguson"),
         ({"tau": 0}, "bornhuetter_ferguson"),
         ({"sigma": 0, "tau": 0}, "bornhuetter_ferguson"),
     ],
@@ -126,7 +126,7 @@ def test_the_limits_are_chain_ladder_and_bornhuetter_ferguson(options, limit, fa
 
 def test_a_given_weight_mixes_the_two_reserves(paper):
     mixed = 0.3 * named(paper, "chain_ladder_reserve") + 0.7 * named(paper, "bornhuetter_ferguson_reserve")
-    assert fit(TRIANGLE, "edf_credibility", weight=0.3).reserves == pytest.approx(mixed)
+    assert fit(TRIANGLE, "edf_credibility", credibility_weight=0.3).reserves == pytest.approx(mixed)
 
 
 def test_the_completed_triangle_ends_at_the_ultimate(paper):
@@ -153,7 +153,7 @@ def test_scaling_money_scales_the_results_and_leaves_the_weights(paper):
 
 
 def test_a_bias_in_all_priors_goes_uncorrected_and_is_reported(paper):
-    assert named(paper, "mean_observed_level") == pytest.approx([0.884], abs=0.0005)
+    assert named(paper, "mean_observed_over_prior") == pytest.approx([0.884], abs=0.0005)
     chain_ladder = fit(TRIANGLE, "chain_ladder")
     biased = fit(with_priors(1.5 * chain_ladder.ultimates), "edf_credibility")
     assert biased.reserve == pytest.approx(1.5 * chain_ladder.reserve)
@@ -217,7 +217,7 @@ def test_an_open_origin_is_reserved_for_its_earned_part():
     triangle = small([[10, 70, 81, 85], [25, 146, 170], [7, 50], [11]], latest_age=5)
     result = fit(triangle, "edf_credibility")
     assert result.reserves[3] == pytest.approx(
-        100 * named(result, "level")[3] * (5 / 12 - result.pattern.developed[0])
+        100 * named(result, "ultimate_over_prior")[3] * (5 / 12 - result.pattern.developed[0])
     )
 
 

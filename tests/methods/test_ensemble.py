@@ -81,7 +81,7 @@ def test_the_draws_have_the_published_mean_and_error(book):
     np.testing.assert_allclose(found.draws.mean(axis=0), found.reserves)
     assert found.draws.sum(axis=1).std() == pytest.approx(found.std_error, rel=0.01)
     np.testing.assert_allclose(found.draws.std(axis=0), found.estimates["std_error"], rtol=0.06)
-    assert np.linalg.norm(named(found, "error")) == pytest.approx(found.std_error)
+    assert np.linalg.norm(named(found, "std_error")) == pytest.approx(found.std_error)
 
 
 @pytest.mark.parametrize(("power", "moment"), [(1, 0), (2, 1)])

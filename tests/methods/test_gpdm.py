@@ -6,8 +6,8 @@ import pytest
 from scipy.optimize import approx_fprime
 
 from reserveflow import fit
-from reserveflow.methods.credibility.gpdm_estimation import Unknowns, maximise, starting_masses
-from reserveflow.methods.credibility.gpdm_likelihood import Counts, Likelihood, Parameters
+from reserveflow.methods.gpdm_model.estimation import Unknowns, maximise, starting_masses
+from reserveflow.methods.gpdm_model.likelihood import Counts, Likelihood, Parameters
 from reserveflow.schemas.errors import ConfigError
 from tests.grids import triangle_of
 from tests.named_values import named
@@ -55,10 +55,10 @@ def test_the_printed_parameters_give_the_printed_likelihood_and_reserve():
 
 def test_the_maximum_is_that_of_tables_3_and_4_and_lies_on_the_boundary(paper):
     assert named(paper, "log_likelihood") == pytest.approx([-221.41543], abs=1e-4)
-    assert named(paper, "prior_mean") == pytest.approx(PRINTED.means, abs=0.1)
+    assert named(paper, "prior_ultimate") == pytest.approx(PRINTED.means, abs=0.1)
     assert named(paper, "mass") == pytest.approx(PRINTED.masses[:-1], abs=0.01)
     assert named(paper, "concentration") == pytest.approx([129.018], abs=0.05)
-    assert named(paper, "prior_mean") == pytest.approx(paper.ultimates)
+    assert named(paper, "prior_ultimate") == pytest.approx(paper.ultimates)
     assert named(paper, "frequency_cv") == [0]
     assert "boundary r = ∞" in paper.message
     assert "too narrow" in paper.message
@@ -109,7 +109,7 @@ def test_a_shape_of_25(prior_mean, likelihood, reserve, tolerance, deviation):
 
 def test_an_estimated_shape_beats_its_neighbours():
     best = fit(WITH_EXPOSURE, "gpdm", prior_mean="exposure")
-    assert named(best, "frequency") * 50 == pytest.approx(named(best, "prior_mean")[0])
+    assert named(best, "frequency") * 50 == pytest.approx(named(best, "prior_ultimate")[0])
     for shape in (0.99 * named(best, "shape")[0], 1.01 * named(best, "shape")[0], np.inf):
         other = fit(WITH_EXPOSURE, "gpdm", prior_mean="exposure", shape=shape)
         assert named(other, "log_likelihood") < named(best, "log_likelihood")
@@ -206,7 +206,7 @@ def test_amounts_need_a_claim_size_and_scale_with_it(paper):
 
 def test_a_prior_loss_ratio_gives_the_means_of_a_fit_on_money():
     result = fit(triangle_of(ROWS, premium=[100, 110, 120, 130]), "gpdm", claim_size=2, prior_loss_ratio=0.8)
-    assert named(result, "prior_mean") == pytest.approx([80, 88, 96, 104])
+    assert named(result, "prior_ultimate") == pytest.approx([80, 88, 96, 104])
 
 
 def test_a_negative_increment_is_named_and_absorbed_only_on_request():

@@ -11,16 +11,21 @@ INCURRED = paper_triangle("gitonga-2015", "incurred")
 
 
 @pytest.mark.parametrize(
-    ("table", "suffix", "means"),
+    ("table", "means"),
     [
-        ("table_4_7_lognormal_age_to_age", "", "factor"),
-        ("table_4_8_lognormal_age_to_ultimate", "_to_ultimate", "to_ultimate"),
+        ("table_4_7_lognormal_age_to_age", "factor"),
+        ("table_4_8_lognormal_age_to_ultimate", "to_ultimate"),
     ],
 )
-def test_the_factors_are_those_of_gitonga_tables_4_7_and_4_8(table, suffix, means):
+def test_the_factors_are_those_of_gitonga_tables_4_7_and_4_8(table, means):
     fit, printed = reserveflow.fit(INCURRED, "lognormal_links"), published("gitonga-2015")[table]["by_age"]
-    for name in ("log_mean", "log_sd", "lower_95", "upper_95"):
-        assert named(fit, name + suffix)[:9] == pytest.approx(printed[name], abs=0.00051)
+    for end, column in {
+        "log_mean": "log_mean",
+        "log_sd": "log_sd",
+        "q025": "lower_95",
+        "q975": "upper_95",
+    }.items():
+        assert named(fit, f"{means}_{end}")[:9] == pytest.approx(printed[column], abs=0.00051)
     assert fit.factors[means].to_numpy()[:9] == pytest.approx(printed["mean_factor"], abs=0.00051)
     assert fit.reserve == pytest.approx(3160.20, abs=0.005)
 
@@ -39,7 +44,7 @@ def test_the_draws_have_the_exact_mean_and_errors(parameter_error):
 def test_next_years_estimate_is_that_of_drawing_the_ratios_and_projecting_again(basis, grain, periods):
     triangle = triangle_of([row[~np.isnan(row)] for row in INCURRED.values], grain=grain)
     fit = reserveflow.fit(triangle, "lognormal_links", next_year=basis, draws=40_000)
-    mean, deviation = (named(fit, name)[:9] for name in ("log_mean", "log_sd"))
+    mean, deviation = (named(fit, name)[:9] for name in ("factor_log_mean", "factor_log_sd"))
     ahead = np.arange(9) - triangle.latest_index[:, None]
     new, later = (ahead >= 0) & (ahead < periods), ahead >= periods
     logs = np.tile(np.diff(np.log(triangle.values)), (40_000, 1, 1))
@@ -49,7 +54,7 @@ def test_next_years_estimate_is_that_of_drawing_the_ratios_and_projecting_again(
     expected = amount.mean(axis=0)
     ultimates = amount * onward if basis == "chain_ladder" else amount - expected + expected * onward
     assert fit.estimate.total.one_year_error == pytest.approx(ultimates.sum(axis=1).std(), rel=0.02)
-    upper = named(fit, "next_year_upper_95")
+    upper = named(fit, "next_year_ultimate_q975")
     assert upper == pytest.approx(np.quantile(ultimates, 0.975, axis=0), rel=0.01)
 
 

@@ -42,7 +42,7 @@ def test_the_regressions_are_those_of_gitonga_table_4_5():
 )
 def test_the_rule_for_the_last_sigma_is_followed_and_recorded(rule, sigma, errors):
     fit = reserveflow.fit(INCURRED, "mack", last_sigma=rule)
-    assert named(fit, f"sigma_by_{rule}_rule") == pytest.approx([sigma], rel=1e-3)
+    assert named(fit, "sigma_by_rule") == pytest.approx([sigma], rel=1e-3)
     assert fit.estimate.std_error[1:3] == pytest.approx(errors, abs=0.005)
 
 

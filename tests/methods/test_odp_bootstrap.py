@@ -29,12 +29,13 @@ def poisson_book(size, grain="year", seed=3):
 
 @pytest.mark.parametrize("recentre", [True, False])
 @pytest.mark.parametrize(
-    ("process", "long_run"), [("gamma", (3112, 1008, 3734, 4881)), ("odp", (3112, 1012, 3737, 4885))]
+    ("family", "table", "long_run"),
+    [("gamma", "gamma", (3112, 1008, 3734, 4881)), ("poisson", "odp", (3112, 1012, 3737, 4885))],
 )
-def test_the_total_is_that_of_gitonga_table_4_12(process, long_run, recentre):
-    total = published("gitonga-2015")[f"table_4_12_bootstrap_{process}"]["total"]
+def test_the_total_is_that_of_gitonga_table_4_12(family, table, long_run, recentre):
+    total = published("gitonga-2015")[f"table_4_12_bootstrap_{table}"]["total"]
     printed = [total[key] for key in ("mean_ibnr", "sd_ibnr", "ibnr_q75", "ibnr_q95")]
-    found = summary(bootstrap(INCURRED, process=process, recentre=recentre))
+    found = summary(bootstrap(INCURRED, family=family, recentre=recentre))
     assert (np.abs(found - printed) <= (100, 80, 150, 270)).all()
     assert (np.abs(found - long_run) <= (40, 35, 60, 110)).all()
 
@@ -66,7 +67,7 @@ def test_the_reserve_is_the_chain_ladders_and_the_mean_of_the_draws():
 
 
 def test_odp_process_error_comes_in_multiples_of_the_dispersion():
-    fit = bootstrap(PAID, process="odp", recentre=False, draws=200)
+    fit = bootstrap(PAID, family="poisson", recentre=False, draws=200)
     counts = fit.draws / fit.parameters["value"].item()
     assert counts == pytest.approx(counts.round(), abs=1e-9)
     assert counts.any()

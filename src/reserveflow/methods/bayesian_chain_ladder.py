@@ -39,13 +39,13 @@ class BayesianChainLadderOptions(PatternOptions):
     """With an unknown variance: how many ratios its prior is worth. More gives thinner tails."""
     prior_factors: TypedFactors = {}
     """Prior means of the factors by age in months, such as `{12: 1.8}`. Other ages have a flat prior."""
-    prior_weight: float = Field(1.0, gt=0, le=1e9)
+    prior_strength: float = Field(1.0, gt=0, le=1e9)
     """The weight of each prior factor, as a multiple of the triangle's own volume at that age."""
 
     @model_validator(mode="after")
     def _every_key_has_an_effect(self) -> Self:
-        if self.prior_weight != 1 and not self.prior_factors:
-            raise ValueError("prior_weight has no effect without prior_factors.")
+        if self.prior_strength != 1 and not self.prior_factors:
+            raise ValueError("prior_strength has no effect without prior_factors.")
         if self.variance == "known" and self.prior_degrees != 3:
             raise ValueError("prior_degrees has no effect on a known variance. Remove it.")
         return self
@@ -76,6 +76,9 @@ def bayesian_chain_ladder(
         parameter_draws=parameter_draws,
         residuals=link_residuals(pattern.own_links, pattern.factors[:-1], Average.VOLUME),
         parameters=parameters,
+        diagnostics=()
+        if posterior.degrees is None
+        else indexed("degrees_of_freedom", triangle.ages[:-1], posterior.degrees),
     )
 
 
@@ -92,7 +95,7 @@ def _posterior(
 
     volume = factor_volumes(links, Average.VOLUME)
     data_volume = np.where(np.isnan(observed) & informed, 0.0, volume)
-    prior_volume = np.where(informed, options.prior_weight * volume, 0.0)
+    prior_volume = np.where(informed, options.prior_strength * volume, 0.0)
     credibility = data_volume / (data_volume + prior_volume)
     gap = np.nan_to_num(observed - prior_mean)
     factors = np.append(prior_mean + credibility * gap, prior.factors[count:])
@@ -113,7 +116,6 @@ def _posterior(
         ) * variance + prior_volume * credibility * gap**2
         degrees = options.prior_degrees + (ratios - ~informed * 1).clip(0)
         variance = squares / (degrees - 2)
-        parameters += indexed("degrees_of_freedom", ages, degrees)
     pattern = replace(
         pattern,
         sigma=np.append(np.sqrt(variance), 0.0),

@@ -11,14 +11,14 @@ from dataclasses import replace
 
 import numpy as np
 
+from reserveflow.methods.benchmarking.library import Library, library_for
+from reserveflow.methods.benchmarking.options import BenchmarkBlendOptions
+from reserveflow.methods.benchmarking.predictive import Predictive
+from reserveflow.methods.benchmarking.update import Blend, insurance_charge
 from reserveflow.methods.core.earned import earned_reserves
 from reserveflow.methods.core.method import Context, method
 from reserveflow.methods.core.projection import Projection, Value, indexed
 from reserveflow.methods.core.refusal import Declined, Reason
-from reserveflow.methods.credibility.blend_library import Library, library_for
-from reserveflow.methods.credibility.blend_options import BenchmarkBlendOptions
-from reserveflow.methods.credibility.blend_predictive import Predictive
-from reserveflow.methods.credibility.blend_update import Blend, insurance_charge
 from reserveflow.methods.odp.cells import fit_cells
 from reserveflow.methods.patterns.estimation import link_notes
 from reserveflow.methods.patterns.links import Links

@@ -9,10 +9,10 @@ from typing import Literal, Self
 
 from pydantic import model_validator
 
-from reserveflow.methods.classical.additive import additive_pattern
 from reserveflow.methods.core.method import Context, FitRequest, method
 from reserveflow.methods.core.priors import PriorOptions, prior_ultimate
 from reserveflow.methods.core.projection import Projection, Value, indexed
+from reserveflow.methods.patterns.additive import additive_pattern
 from reserveflow.methods.patterns.estimation import resolve_pattern
 from reserveflow.methods.patterns.options import BorrowedPatternOptions
 from reserveflow.schemas.vocabulary import Measure

@@ -154,7 +154,7 @@ def _known_severity(model: Model) -> tuple[Value, ...]:
     if (claims := model.known_claims) is None:
         return ()
     ages = model.triangle.ages
-    return (*indexed("mean_claim", ages, claims.mean), *indexed("claim_shape", ages, claims.shape))
+    return (*indexed("mean_claim", ages, claims.mean), *indexed("severity_shape", ages, claims.shape))
 
 
 def _comparison(totals: Floats, transformed: Aggregate | None) -> tuple[Value, ...]:

@@ -18,9 +18,9 @@ from reserveflow.methods.core.priors import prior_ultimate
 from reserveflow.methods.core.projection import Projection, Value, indexed
 from reserveflow.methods.core.refusal import Declined, Reason
 from reserveflow.methods.core.sums import ROUNDING
-from reserveflow.methods.credibility.edf_estimation import Experience, experience_of, kappa_of, variances_of
-from reserveflow.methods.credibility.edf_options import EdfCredibilityOptions
-from reserveflow.methods.credibility.edf_predictive import Predictive
+from reserveflow.methods.edf.estimation import Experience, experience_of, kappa_of, variances_of
+from reserveflow.methods.edf.options import EdfCredibilityOptions
+from reserveflow.methods.edf.predictive import Predictive
 from reserveflow.methods.patterns.estimation import resolve_pattern
 from reserveflow.triangles.arrays import Floats, divided
 from reserveflow.triangles.triangle import Triangle
@@ -66,11 +66,11 @@ def edf_credibility(triangle: Triangle, options: EdfCredibilityOptions, context:
             *indexed("prior_ultimate", origins, seen.prior),
             *indexed("kappa", origins, np.where(np.isinf(kappa), np.nan, kappa)),
             *indexed("credibility_weight", origins, weight),
-            *indexed("level", origins, level),
+            *indexed("ultimate_over_prior", origins, level),
         ),
         diagnostics=(
-            Value("mean_observed_level", seen.mean_level),
-            *indexed("observed_level", origins, observed),
+            Value("mean_observed_over_prior", seen.mean_level),
+            *indexed("observed_over_prior", origins, observed),
             *variances.diagnostics,
             *indexed("chain_ladder_reserve", origins, by_prior * observed),
             *indexed("bornhuetter_ferguson_reserve", origins, by_prior),

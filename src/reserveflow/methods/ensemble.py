@@ -98,7 +98,7 @@ def project(
             *indexed("beyond_last_age", triangle.origins, sign * tail),
         ),
         diagnostics=(
-            *indexed("error", sources, [np.sqrt(max(part.sum(), 0)) for part in sources.values()]),
+            *indexed("std_error", sources, [np.sqrt(max(part.sum(), 0)) for part in sources.values()]),
             *indexed("extrapolated", triangle.origins, np.where(guessed, 1.0, np.nan)),
         ),
         notes=(

@@ -13,9 +13,9 @@ from reserveflow.methods.core.projection import Projection, indexed
 from reserveflow.methods.core.refusal import Declined, Reason
 from reserveflow.methods.counts.severity import Severities, SeverityOptions
 from reserveflow.methods.counts.ultimates import ultimate_counts
-from reserveflow.methods.patterns.attachment import pattern_of_increments
 from reserveflow.methods.patterns.selection import among_latest
 from reserveflow.methods.patterns.tail_options import TailOptions
+from reserveflow.methods.patterns.tails import pattern_of_increments
 from reserveflow.triangles.triangle import Triangle
 
 

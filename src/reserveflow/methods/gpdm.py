@@ -17,22 +17,22 @@ from reserveflow.methods.core.earned import earned_reserves
 from reserveflow.methods.core.method import COUNTS, Context, method
 from reserveflow.methods.core.projection import Projection, Value, indexed
 from reserveflow.methods.core.refusal import Declined, Reason
-from reserveflow.methods.credibility.gpdm_estimation import (
+from reserveflow.methods.gpdm_model.estimation import (
     LEAST_CONCENTRATION,
     Unknowns,
     greatest_concentration,
     maximise,
     starting_masses,
 )
-from reserveflow.methods.credibility.gpdm_inputs import (
+from reserveflow.methods.gpdm_model.inputs import (
     given_masses,
     in_claims,
     prior_means,
     refuse_impossible_counts,
 )
-from reserveflow.methods.credibility.gpdm_likelihood import Counts, Likelihood, Parameters
-from reserveflow.methods.credibility.gpdm_model import GpdmModel
-from reserveflow.methods.credibility.gpdm_options import GpdmOptions
+from reserveflow.methods.gpdm_model.likelihood import Counts, Likelihood, Parameters
+from reserveflow.methods.gpdm_model.model import GpdmModel
+from reserveflow.methods.gpdm_model.options import GpdmOptions
 from reserveflow.methods.patterns.estimation import estimate_pattern
 from reserveflow.methods.patterns.options import PatternOptions
 from reserveflow.methods.patterns.pattern import Pattern
@@ -146,7 +146,7 @@ def _estimate(
 
 def _parameters(model: GpdmModel, exposure: Floats, size: float) -> Iterator[Value]:
     means, masses = model.parameters.means, model.parameters.masses
-    yield from indexed("prior_mean", model.dates, size * means)
+    yield from indexed("prior_ultimate", model.dates, size * means)
     if not np.isnan(exposure[0]):
         yield Value("frequency", float(size * means[0] / exposure[0]))
     if np.isfinite(model.parameters.shape):

@@ -15,9 +15,8 @@ from reserveflow.methods.classical.log_links import LogLinks, fit_log_links
 from reserveflow.methods.core.estimate import estimate_from
 from reserveflow.methods.core.method import Context, method
 from reserveflow.methods.core.projection import Projection, Residuals, Value, indexed
-from reserveflow.methods.core.sums import sums_from
+from reserveflow.methods.core.sums import covariance_of, sums_from
 from reserveflow.methods.patterns.options import Average, PatternOptions
-from reserveflow.methods.sampling.one_year import cross_products
 from reserveflow.triangles.arrays import Floats, divided
 from reserveflow.triangles.triangle import Triangle
 
@@ -58,14 +57,13 @@ def lognormal_links(triangle: Triangle, options: LognormalLinksOptions, context:
     growth, expected_growth = model.draw_growth(at, context.rng, context.draws)
     revised = model.draw_next_estimates(triangle, options, options.next_year == "chain_ladder", context)
     changes = np.where(np.isnan(ultimate), 0.0, ultimate * (revised - 1))
-    centred = (changes - changes.mean(axis=0)).T
     shared = np.outer(ultimate, ultimate) * np.expm1(parameter[np.maximum.outer(at, at)])
     projection = replace(
         projection,
         reserve=reserve,
         process_covariance=ultimate**2 * np.exp(parameter[at]) * np.expm1(process[at]),
         parameter_covariance=shared if options.parameter_error else None,
-        one_year_covariance=cross_products(centred, centred) / (context.draws - 1),
+        one_year_covariance=covariance_of(changes.T),
         one_year_draws=changes,
         notes=notes,
     )
@@ -78,24 +76,24 @@ def lognormal_links(triangle: Triangle, options: LognormalLinksOptions, context:
         parameter_draws=ultimate * expected_growth - latest,
         residuals=_residuals(model),
         parameters=(
-            *_lognormal("", triangle, model.pattern.factors, model.deviation**2),
-            *_lognormal("_to_ultimate", triangle, model.pattern.to_ultimate, process),
-            *indexed("next_year_lower_95", triangle.origins, low),
-            *indexed("next_year_upper_95", triangle.origins, high),
+            *_lognormal("factor", triangle, model.pattern.factors, model.deviation**2),
+            *_lognormal("to_ultimate", triangle, model.pattern.to_ultimate, process),
+            *indexed("next_year_ultimate_q025", triangle.origins, low),
+            *indexed("next_year_ultimate_q975", triangle.origins, high),
         ),
     )
 
 
-def _lognormal(suffix: str, triangle: Triangle, mean: Floats, log_variance: Floats) -> list[Value]:
+def _lognormal(name: str, triangle: Triangle, mean: Floats, log_variance: Floats) -> list[Value]:
     log_mean = np.log(mean) - log_variance / 2
     log_sd = np.where(np.isnan(mean), np.nan, np.sqrt(log_variance))
     columns = {
         "log_mean": log_mean,
         "log_sd": log_sd,
-        "lower_95": np.exp(log_mean - _Z_95 * log_sd),
-        "upper_95": np.exp(log_mean + _Z_95 * log_sd),
+        "q025": np.exp(log_mean - _Z_95 * log_sd),
+        "q975": np.exp(log_mean + _Z_95 * log_sd),
     }
-    return [row for name, values in columns.items() for row in indexed(name + suffix, triangle.ages, values)]
+    return [row for end, values in columns.items() for row in indexed(f"{name}_{end}", triangle.ages, values)]
 
 
 def _residuals(model: LogLinks) -> Residuals:

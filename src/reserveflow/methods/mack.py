@@ -47,7 +47,7 @@ def mack(triangle: Triangle, options: MackOptions, context: Context) -> Projecti
         with_mack_errors(develop(triangle, pattern), triangle.latest, triangle, options),
         shape=options.distribution,
         residuals=link_residuals(links, factors, options.average),
-        parameters=indexed(f"sigma_by_{options.last_sigma}_rule", ages, by_rule),
+        parameters=indexed("sigma_by_rule", ages, by_rule),
         diagnostics=(
             *regression_statistics(links, factors, options.average, ages),
             *calendar_year_test(links),

@@ -13,14 +13,14 @@ import numpy as np
 from pydantic import model_validator
 
 from reserveflow.methods.chain_ladder import develop
+from reserveflow.methods.classical.joint_factors import joint_factors
 from reserveflow.methods.classical.prediction_error import Outlook
 from reserveflow.methods.core.estimate import estimate_from
 from reserveflow.methods.core.method import MONEY, Context, DistributionOptions, method
 from reserveflow.methods.core.plan import matching_labels
 from reserveflow.methods.core.projection import Projection, Value, indexed
 from reserveflow.methods.core.refusal import Declined, Reason
-from reserveflow.methods.joint.companions import member_pattern
-from reserveflow.methods.joint.correlation import joint_factors
+from reserveflow.methods.patterns.estimation import member_pattern
 from reserveflow.methods.patterns.link_errors import SigmaOptions
 from reserveflow.methods.patterns.pattern import Pattern
 from reserveflow.schemas.settings import suggestion

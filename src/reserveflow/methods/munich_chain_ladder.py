@@ -13,7 +13,7 @@ from reserveflow.methods.core.earned import earned_reserves
 from reserveflow.methods.core.method import MONEY, Context, method
 from reserveflow.methods.core.projection import Projection, Value, indexed
 from reserveflow.methods.core.refusal import Declined, Reason
-from reserveflow.methods.joint.companions import member_pattern
+from reserveflow.methods.patterns.estimation import member_pattern
 from reserveflow.methods.patterns.link_errors import (
     SigmaOptions,
     completed_sigma,
@@ -84,7 +84,7 @@ def munich_chain_ladder(triangle: Triangle, options: SigmaOptions, context: Cont
         notes += (f"λ is {own_side.correlation:.2f}, so the correction moves the two measures apart.",)
     paid, incurred = (amounts, others) if triangle.measure is Measure.PAID else (others, amounts)
     developed = own_side.pattern.developed[triangle.latest_index]
-    earned_plain = triangle.latest + earned_reserves(plain - triangle.latest, developed, triangle)
+    earned_plain = earned_reserves(plain - triangle.latest, developed, triangle)
     return Projection(
         ultimate - triangle.latest,
         np.where(ultimate != 0, triangle.latest / ultimate, developed),
@@ -95,7 +95,7 @@ def munich_chain_ladder(triangle: Triangle, options: SigmaOptions, context: Cont
         ),
         diagnostics=(
             *indexed("paid_to_incurred", triangle.origins, divided(paid, incurred, where=incurred > 0)),
-            *indexed("chain_ladder_ultimate", triangle.origins, earned_plain),
+            *indexed("chain_ladder_reserve", triangle.origins, earned_plain),
         ),
         notes=notes,
     )

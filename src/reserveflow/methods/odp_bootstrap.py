@@ -14,18 +14,18 @@ from reserveflow.methods.chain_ladder import develop
 from reserveflow.methods.core.earned import earned_reserves
 from reserveflow.methods.core.method import Context, method
 from reserveflow.methods.core.projection import Projection, Residuals, Value
+from reserveflow.methods.core.sums import covariance_of
 from reserveflow.methods.odp.cells import FittedCells, fit_cells
 from reserveflow.methods.odp.dispersion import DispersedTailOptions, pearson_dispersion, with_dispersed_errors
 from reserveflow.methods.patterns.estimation import estimate_pattern
 from reserveflow.methods.patterns.options import Average, PatternOptions
 from reserveflow.methods.patterns.selection import average_factors
-from reserveflow.methods.sampling.one_year import cross_products
 from reserveflow.triangles.triangle import Triangle
 
 
 class OdpBootstrapOptions(DispersedTailOptions, PatternOptions):
-    process: Literal["gamma", "odp"] = "gamma"
-    """The distribution of a future increment: gamma, or odp for the dispersion times a Poisson count."""
+    family: Literal["gamma", "poisson"] = "gamma"
+    """The distribution of a future increment: gamma, or poisson for the dispersion times a Poisson count."""
     recentre: bool = True
     """Shift the draws to the chain ladder's reserve. If false, the reserve is their mean."""
 
@@ -48,7 +48,7 @@ def odp_bootstrap(triangle: Triangle, options: OdpBootstrapOptions, context: Con
     dispersion = pearson_dispersion(float(np.nansum(cells.pearson**2)), cells.freedom, develops)
     ladder = develop(triangle, with_dispersed_errors(pattern, dispersion, options.tail, options.average))
     replicates = bootstrap(
-        triangle, ladder, cells.pearson, dispersion, options, options.process == "odp", context
+        triangle, ladder, cells.pearson, dispersion, options, options.family == "poisson", context
     )
 
     mean = replicates.outcomes.mean(axis=0)
@@ -63,14 +63,14 @@ def odp_bootstrap(triangle: Triangle, options: OdpBootstrapOptions, context: Con
         draws=replicates.outcomes + shift,
         parameter_draws=replicates.expected + shift,
         one_year_draws=one_year,
-        one_year_covariance=cross_products(one_year.T, one_year.T) / (context.draws - 1),
+        one_year_covariance=covariance_of(one_year.T),
         residuals=Residuals(cells.means, cells.pearson / np.sqrt(dispersion)),
         parameters=(Value("dispersion", dispersion),),
         diagnostics=(
             Value("degrees_of_freedom", cells.freedom),
             Value("wild_replicates", replicates.wild),
             Value("cells_without_residual", skipped),
-            Value("replicate_mean", float(earned_reserves(mean, developed, triangle).sum())),
+            Value("simulated_mean", float(earned_reserves(mean, developed, triangle).sum())),
         ),
         notes=(*ladder.notes, *_notes(triangle, cells, replicates.wild, context.draws)),
     )

@@ -19,8 +19,8 @@ from reserveflow.methods.counts.ultimates import CountOptions, ultimate_counts
 from reserveflow.methods.odp.dispersion import DispersedTailOptions, with_dispersed_errors
 from reserveflow.methods.odp.regression import regress
 from reserveflow.methods.odp.terms import operational_time_terms, seasonal_terms
-from reserveflow.methods.patterns.attachment import pattern_of_increments
 from reserveflow.methods.patterns.links import Links
+from reserveflow.methods.patterns.tails import pattern_of_increments
 from reserveflow.schemas.errors import ConfigError
 from reserveflow.schemas.vocabulary import Grain, Measure
 from reserveflow.triangles.arrays import Floats

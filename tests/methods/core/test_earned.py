@@ -104,8 +104,8 @@ def test_the_other_figures_beside_a_reserve_in_may_are_cut_as_it_is():
     dirichlet = reserveflow.fit(may, "dirichlet", draws=100)
     munich = reserveflow.fit(may, "munich_chain_ladder")
     assert named(blend, "benchmark_reserve") == pytest.approx(blend.reserve)
-    assert named(bootstrap, "replicate_mean") == pytest.approx(bootstrap.reserve)
-    assert named(munich, "chain_ladder_ultimate") == pytest.approx(ladder.ultimates)
+    assert named(bootstrap, "simulated_mean") == pytest.approx(bootstrap.reserve)
+    assert named(munich, "chain_ladder_reserve") == pytest.approx(ladder.reserves)
     assert named(dirichlet, "chain_ladder_reserve")[-1] == pytest.approx(
         5 / 12 * may.latest[-1] * dirichlet.pattern.to_ultimate[0] - may.latest[-1]
     )
@@ -119,5 +119,5 @@ def test_the_one_year_draws_have_the_one_year_error_in_may(method):
 
 def test_next_years_bounds_lie_about_the_earned_ultimate():
     fit = reserveflow.fit(triangle_of(ROWS, latest_age=5), "lognormal_links", draws=500)
-    low, high = (named(fit, f"next_year_{end}_95")[-1] for end in ("lower", "upper"))
+    low, high = (named(fit, f"next_year_ultimate_{end}")[-1] for end in ("q025", "q975"))
     assert low < fit.ultimates[-1] < high

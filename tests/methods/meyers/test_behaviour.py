@@ -49,7 +49,7 @@ def test_the_error_is_split_and_convergence_is_reported(method):
     expected = result.estimate.projection.parameter_draws.sum(axis=1).mean()
     assert expected == pytest.approx(total.reserve, abs=4 * total.process_error / np.sqrt(2000))
     assert {"r_hat", "ess_bulk", "ess_tail", "acceptance_rate"} <= set(result.diagnostics["name"])
-    assert {"logelr", "alpha_sd", "beta_q05", "sigma_q95"} <= set(result.parameters["name"])
+    assert {"logelr", "alpha_std_error", "beta_q05", "sigma_q95"} <= set(result.parameters["name"])
     assert len(result.residuals) == 55
     assert 0.5 < result.residuals["residual"].std() < 1.2
 

@@ -48,4 +48,4 @@ def test_each_model_reproduces_meyers_2019(method, measure, extra, tolerance):
     if extra:
         parameters = result.parameters.set_index("name")["value"]
         assert parameters[extra] == pytest.approx(printed[f"{extra}_mean"], abs=tolerance)
-        assert parameters[f"{extra}_sd"] == pytest.approx(printed[f"{extra}_sd"], rel=0.1)
+        assert parameters[f"{extra}_std_error"] == pytest.approx(printed[f"{extra}_sd"], rel=0.1)

@@ -3,8 +3,8 @@ import pytest
 from scipy.signal import lfilter
 from scipy.stats import norm, rankdata
 
+from benchmarks.calibration import calibrate
 from reserveflow.methods.core.refusal import Declined, Reason
-from reserveflow.methods.sampling.calibration import calibrate
 from reserveflow.methods.sampling.chains import ChainOptions, Sample, Trace, run_until_converged
 from reserveflow.methods.sampling.convergence import mixing
 
@@ -92,7 +92,7 @@ def test_chains_that_are_frozen_or_not_finite_decline(value):
 def test_summaries_are_those_of_the_posterior():
     posterior = run_until_converged(sticky_sampler(0, []), ChainOptions(), 40_000)
     summary = {value.name: value.value for value in posterior.parameters() if value.index == "24"}
-    expected = {"level": 3, "level_sd": 2, "level_q05": -0.29, "level_q50": 3, "level_q95": 6.29}
+    expected = {"level": 3, "level_std_error": 2, "level_q05": -0.29, "level_q50": 3, "level_q95": 6.29}
     assert summary == pytest.approx(expected, abs=0.06)
 
 

@@ -10,7 +10,7 @@ from functools import cached_property
 import numpy as np
 
 from reserveflow.methods.collective.claims import Claims
-from reserveflow.methods.sampling.one_year import cross_products
+from reserveflow.methods.core.sums import cross_products
 from reserveflow.triangles.arrays import Flags, Floats
 
 # Beyond this NumPy draws no Poisson count, and the count's own noise is long past mattering.

@@ -1,4 +1,4 @@
-"""Sums and products from each age to the last, along an array's last axis."""
+"""Sums and products along an array's last axis: from each age to the last, and over draws."""
 
 import numpy as np
 
@@ -26,3 +26,16 @@ def products_from(factors: Floats) -> Floats:
 def products_after(factors: Floats) -> Floats:
     """The product of the factors that follow each."""
     return np.concatenate([products_from(factors[..., 1:]), np.ones_like(factors[..., :1])], axis=-1)
+
+
+def cross_products(left: Floats, right: Floats) -> Floats:
+    """`left @ right.T` on this thread alone: sums that BLAS shares out depend on how many threads it has."""
+    return np.asarray(np.einsum("ik,jk->ij", left, right))
+
+
+def covariance_of(draws: Floats) -> Floats:
+    """Between the rows of (quantities, draws)."""
+    # Measured from the first draw, a quantity that never varies has no variance at all, not even rounding.
+    centred = draws - draws[:, :1]
+    centred -= centred.mean(axis=1, keepdims=True)
+    return np.asarray(cross_products(centred, centred) / (draws.shape[1] - 1))

@@ -38,10 +38,8 @@ class Sample:
     triangle: Triangle
     usable: Flags
     """Which of the triangle's origins they are."""
-    exposure: Floats
-    """Each one's premium; ones unless they all have it."""
     amounts: Floats
-    """Increments over exposure, and zero in the future."""
+    """Increments, and zero in the future. They are over premium if every origin has it."""
     layout: Layout
     shapes: Floats
     """The maximum-likelihood estimate."""
@@ -100,7 +98,7 @@ def fit_sample(triangle: Triangle, options: SampleOptions, eligible: Flags) -> S
     layout = Layout(lengths, fitted, links, ages_to_keep(amounts[fitted], lengths[fitted]))
     _require_enough_cells(triangle, usable, layout)
     _require_rising_factors(triangle, amounts, layout)
-    sample = Sample(triangle, usable, exposure, amounts, layout, layout.fit(amounts[None])[0])
+    sample = Sample(triangle, usable, amounts, layout, layout.fit(amounts[None])[0])
     _require_sound_shapes(sample)
     return replace(sample, notes=_notes(sample))
 

@@ -8,12 +8,13 @@ import numpy as np
 from reserveflow.methods.core.method import Context
 from reserveflow.methods.core.projection import Projection, Residuals, Value
 from reserveflow.methods.core.refusal import Declined, Reason
+from reserveflow.methods.core.sums import covariance_of
 from reserveflow.methods.meyers.layout import Layout
 from reserveflow.methods.meyers.tail_factors import TailFactors
 from reserveflow.methods.patterns.pattern import Pattern
 from reserveflow.methods.patterns.tail_options import TailOptions
 from reserveflow.methods.sampling.chains import Posterior
-from reserveflow.methods.sampling.one_year import cross_products, one_year_covariance
+from reserveflow.methods.sampling.one_year import one_year_covariance
 from reserveflow.triangles.arrays import Flags, Floats
 
 RESIDUAL_DRAWS = 500
@@ -82,7 +83,7 @@ def project(
     bare = Pattern.from_developed(triangle.ages, outlook.developed_by_age)
     tail = TailFactors.of(triangle, bare, options, final.mean(axis=1))
     ultimates, expected = tail.develop(final, by_origin(futures.expected), context.rng)
-    process, parameter = _covariance(ultimates - expected), _covariance(expected)
+    process, parameter = covariance_of(ultimates - expected), covariance_of(expected)
 
     ample = futures if context.draws >= _FEWEST_FOR_ONE_YEAR else outlook.simulate(_FEWEST_FOR_ONE_YEAR)
     outcomes = (final if ample is futures else by_origin(ample.final)) * tail.by_origin[:, None]
@@ -144,10 +145,3 @@ def _simulation_error(posterior: Posterior, ultimates: Floats) -> tuple[Value, .
         return ()
     total = ultimates.sum(axis=0)
     return (Value("simulation_error", float(total.std() / np.sqrt(min(found.bulk_ess, len(total))))),)
-
-
-def _covariance(draws: Floats) -> Floats:
-    # Measured from the first draw, an origin that never varies has no variance at all, not even rounding.
-    centred = draws - draws[:, :1]
-    centred -= centred.mean(axis=1, keepdims=True)
-    return np.asarray(cross_products(centred, centred) / (draws.shape[1] - 1))

@@ -69,7 +69,7 @@ def regress(triangle: Triangle, terms: Mapping[str, Floats], has_tail: bool) -> 
         *indexed("origin_effect", triangle.origin_dates[origins], by_origin),
         *indexed("age_effect", triangle.ages[ages], by_age),
         *indexed("term_effect", terms, by_term),
-        *indexed("term_std_error", terms, np.sqrt(design.split(covariance.diagonal())[2])),
+        *indexed("term_effect_std_error", terms, np.sqrt(design.split(covariance.diagonal())[2])),
     )
     has_estimate = defined & (origins | ~(triangle.future & ages).any(axis=1))
     return Regression(

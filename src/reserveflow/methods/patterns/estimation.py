@@ -6,7 +6,7 @@ import numpy as np
 
 from reserveflow.methods.core.method import Context
 from reserveflow.methods.core.refusal import Declined, Reason
-from reserveflow.methods.patterns.link_errors import SigmaRule, informs_sigma, link_errors
+from reserveflow.methods.patterns.link_errors import SigmaOptions, SigmaRule, informs_sigma, link_errors
 from reserveflow.methods.patterns.links import Links, distorted_links
 from reserveflow.methods.patterns.options import BorrowedPatternOptions, PatternOptions
 from reserveflow.methods.patterns.pattern import Pattern
@@ -84,3 +84,10 @@ def resolve_pattern(triangle: Triangle, options: BorrowedPatternOptions, context
         raise Declined(Reason.UNSUITABLE_PATTERN, f"{source.name} has no pattern on this triangle's ages.")
     borrowed = replace(source.pattern, links=None, notes=(f"The pattern is that of {source.name}.",))
     return apply_tail(borrowed, options, triangle.calendar)
+
+
+def member_pattern(member: Triangle, fitted: Triangle, options: SigmaOptions) -> Pattern:
+    """With errors, for one of several triangles. Typed factors and the tail are for `fitted`'s measure."""
+    if member.measure is not fitted.measure:
+        options = options.model_copy(update={"factors": {}, "tail": None})
+    return with_errors(estimate_pattern(member, options), options, options.last_sigma)

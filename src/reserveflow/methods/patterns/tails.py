@@ -12,6 +12,7 @@ from reserveflow.methods.patterns.tail_errors import with_tail_errors
 from reserveflow.methods.patterns.tail_options import Tail, TailOptions
 from reserveflow.triangles.arrays import Floats, Ints
 from reserveflow.triangles.calendar import Calendar
+from reserveflow.triangles.triangle import Triangle
 
 _NEGLIGIBLE = 1e-9
 """A tail's run-off ends once the logarithm of the factor to ultimate is this small."""
@@ -115,3 +116,14 @@ def _ending(pattern: Pattern, factors: Floats, later: Ints, to_ultimate: Floats)
         tail_to_ultimate=np.append(to_ultimate[: max(len(later) - 1, 0)], np.ones(min(len(later), 1))),
         empty_ages=int(np.isnan(factors[: pattern.empty_ages]).cumprod().sum()),
     )
+
+
+def pattern_of_increments(
+    increments: Floats, triangle: Triangle, options: TailOptions
+) -> tuple[Pattern, int]:
+    """The pattern with its tail, and the last column up to which it still follows these means by age."""
+    cumulative = increments.cumsum()
+    own = Pattern.from_developed(triangle.ages, cumulative / cumulative[-1])
+    tailed = apply_tail(own, options, triangle.calendar)
+    kept = np.isclose(tailed.factors[:-1], own.factors[:-1], rtol=1e-12, atol=0, equal_nan=True)
+    return tailed, int(kept.cumprod().sum())

@@ -105,12 +105,12 @@ class Posterior:
         return {name: trace.draws for name, trace in _checked(self.sample).items()}
 
     def parameters(self) -> tuple[Value, ...]:
-        """Each parameter's mean under its own name, then `_sd`, `_q05`, `_q50` and `_q95`."""
+        """Each parameter's mean under its own name, then `_std_error`, `_q05`, `_q50` and `_q95`."""
         values = []
         for name, trace in self.sample.parameters.items():
             for index, chains in trace.scalars():
                 ordered = np.sort(chains, axis=None)
-                summary = {"": ordered.mean(), "_sd": ordered.std(ddof=1)}
+                summary = {"": ordered.mean(), "_std_error": ordered.std(ddof=1)}
                 summary |= {f"_q{point:02}": ordered[len(ordered) * point // 100] for point in (5, 50, 95)}
                 values += [Value(name + suffix, float(value), index) for suffix, value in summary.items()]
         return tuple(values)

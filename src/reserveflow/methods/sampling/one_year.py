@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from reserveflow.methods.core.sums import cross_products
 from reserveflow.triangles.arrays import Floats
 
 
@@ -30,8 +31,3 @@ def one_year_covariance(news: Floats, outcomes: Floats) -> Floats:
     )
     sizes, directions = np.linalg.eigh((explained - by_chance) / (count - 1))
     return np.asarray((directions * np.maximum(sizes, 0)) @ directions.T * np.outer(varies, varies))
-
-
-def cross_products(left: Floats, right: Floats) -> Floats:
-    """`left @ right.T` on this thread alone: sums that BLAS shares out depend on how many threads it has."""
-    return np.asarray(np.einsum("ik,jk->ij", left, right))

@@ -7,7 +7,7 @@ import numpy as np
 from reserveflow.methods.core.projection import Value, indexed
 from reserveflow.methods.core.refusal import Declined, Reason, listed
 from reserveflow.methods.core.sums import ROUNDING
-from reserveflow.methods.credibility.edf_options import EdfCredibilityOptions
+from reserveflow.methods.edf.options import EdfCredibilityOptions
 from reserveflow.methods.patterns.links import sound_increments
 from reserveflow.triangles.arrays import Flags, Floats, divided
 from reserveflow.triangles.triangle import Triangle
@@ -86,7 +86,7 @@ def variances_of(
         between = _between_variance(seen.levels[started], seen.volumes[started], within)
         if between <= ROUNDING**2:
             between = 0.0
-            if options.kappa is None and options.weight is None:
+            if options.kappa is None and options.credibility_weight is None:
                 notes += (
                     "The origins differ no more than chance allows, so τ is cut to zero and the reserve is "
                     "Bornhuetter-Ferguson's.",
@@ -97,8 +97,8 @@ def variances_of(
 def kappa_of(seen: Experience, variances: Variances, options: EdfCredibilityOptions) -> Floats:
     if options.kappa is not None:
         return np.full(len(seen.prior), options.kappa)
-    if options.weight is not None:
-        return divided(seen.developed * (1 - options.weight), options.weight, options.weight > 0, np.inf)
+    if (weight := options.credibility_weight) is not None:
+        return divided(seen.developed * (1 - weight), weight, weight > 0, np.inf)
     if variances.between == 0:
         return np.full(len(seen.prior), np.inf)
     if np.isnan(variances.within):

@@ -8,8 +8,8 @@ from functools import cached_property
 import numpy as np
 
 from reserveflow.methods.core.distributions import Discrete, convolved
-from reserveflow.methods.credibility.gpdm_likelihood import Parameters
-from reserveflow.methods.credibility.gpdm_origin import LONGEST_SUPPORT, NEGLIGIBLE, OriginModel, log_split
+from reserveflow.methods.gpdm_model.likelihood import Parameters
+from reserveflow.methods.gpdm_model.origin import LONGEST_SUPPORT, NEGLIGIBLE, OriginModel, log_split
 from reserveflow.triangles.arrays import Floats, Ints
 
 _MOST_TERMS = 10 * LONGEST_SUPPORT

@@ -6,8 +6,8 @@ import pytest
 from scipy import stats
 from scipy.integrate import simpson
 
-from reserveflow.methods.credibility.gpdm_origin import OriginModel
-from reserveflow.methods.credibility.rising import log_rising_over_power
+from reserveflow.methods.core.rising import log_rising_over_power
+from reserveflow.methods.gpdm_model.origin import OriginModel
 
 FIGURE_2 = OriginModel(reported=65, mean=100, shape=100, seen=0.6, unseen=0.4)
 FIGURE_4 = OriginModel(reported=70, mean=110, shape=25, seen=4.5, unseen=5.5)

@@ -10,8 +10,8 @@ from functools import cached_property
 
 import numpy as np
 
+from reserveflow.methods.benchmarking.update import Blend
 from reserveflow.methods.core.sums import sums_from
-from reserveflow.methods.credibility.blend_update import Blend
 from reserveflow.triangles.arrays import Flags, Floats, Ints, divided
 
 _NEGLIGIBLE_WEIGHT = 1e-9

@@ -5,11 +5,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from reserveflow.methods.benchmarking.options import VAGUE_SOURCES, BenchmarkBlendOptions
+from reserveflow.methods.benchmarking.table import patterns_for
 from reserveflow.methods.core.method import Context
 from reserveflow.methods.core.plan import matching_labels
 from reserveflow.methods.core.refusal import Declined, Reason, listed
-from reserveflow.methods.credibility.blend_options import VAGUE_SOURCES, BenchmarkBlendOptions
-from reserveflow.methods.credibility.blend_table import patterns_for
 from reserveflow.methods.patterns.links import Links
 from reserveflow.methods.patterns.pattern import Pattern
 from reserveflow.schemas.settings import suggestion

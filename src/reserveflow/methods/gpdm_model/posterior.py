@@ -16,7 +16,7 @@ import numpy as np
 from scipy.special import betaln, expit, gammaln, xlogy
 
 from reserveflow.methods.core.refusal import Declined, Reason
-from reserveflow.methods.credibility.rising import log_rising_over_power
+from reserveflow.methods.core.rising import log_rising_over_power
 from reserveflow.triangles.arrays import Flags, Floats
 
 _FEWEST_STEPS = 256

@@ -6,8 +6,8 @@ from reserveflow.methods.core.method import Context
 from reserveflow.methods.core.priors import prior_ultimate
 from reserveflow.methods.core.refusal import Declined, Reason, listed
 from reserveflow.methods.core.sums import ROUNDING
-from reserveflow.methods.credibility.gpdm_likelihood import Counts
-from reserveflow.methods.credibility.gpdm_options import GpdmOptions
+from reserveflow.methods.gpdm_model.likelihood import Counts
+from reserveflow.methods.gpdm_model.options import GpdmOptions
 from reserveflow.methods.patterns.estimation import resolve_pattern
 from reserveflow.methods.patterns.interpolation import interpolate_developed
 from reserveflow.methods.patterns.links import distorted_links

@@ -8,8 +8,8 @@ from numpy.typing import ArrayLike
 from scipy.special import betainc, expit, gammainc, gammaln, xlog1py, xlogy
 
 from reserveflow.methods.core.distributions import Discrete
-from reserveflow.methods.credibility.gpdm_posterior import Origins, Posterior, posterior_of
-from reserveflow.methods.credibility.rising import log_rising, log_rising_over_power
+from reserveflow.methods.core.rising import log_rising, log_rising_over_power
+from reserveflow.methods.gpdm_model.posterior import Origins, Posterior, posterior_of
 from reserveflow.triangles.arrays import Floats
 
 LONGEST_SUPPORT = 4_000_000

@@ -5,7 +5,7 @@ from typing import Self
 from pydantic import Field, model_validator
 
 from reserveflow.methods.core.priors import PriorOptions
-from reserveflow.methods.credibility.edf_predictive import Family
+from reserveflow.methods.edf.predictive import Family
 from reserveflow.methods.patterns.options import BorrowedPatternOptions
 
 
@@ -18,11 +18,13 @@ class EdfCredibilityOptions(BorrowedPatternOptions, PriorOptions):
     """τ, the coefficient of variation of an ultimate around its prior, such as 0.06. By default estimated."""
     kappa: float | None = Field(None, ge=0, allow_inf_nan=True)
     """κ for every origin, in place of σ²/(μ²τ²). Zero is the chain ladder and `.inf` is BF."""
-    weight: float | None = Field(None, ge=0, le=1)
+    credibility_weight: float | None = Field(None, ge=0, le=1)
     """The chain ladder's weight for every origin, in place of β/(β + κ)."""
 
     @model_validator(mode="after")
     def _one_source_of_weights(self) -> Self:
-        if sum(value is not None for value in (self.tau, self.kappa, self.weight)) > 1:
-            raise ValueError("`tau`, `kappa` and `weight` each settle the weights. Give only one.")
+        if sum(value is not None for value in (self.tau, self.kappa, self.credibility_weight)) > 1:
+            raise ValueError(
+                "`tau`, `kappa` and `credibility_weight` each settle the weights. Give only one."
+            )
         return self

@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from reserveflow.methods.core.refusal import Declined, Reason
-from reserveflow.methods.credibility.gpdm_likelihood import Counts, Likelihood, Parameters
+from reserveflow.methods.gpdm_model.likelihood import Counts, Likelihood, Parameters
 from reserveflow.triangles.arrays import Floats
 
 LEAST_CONCENTRATION = 0.01

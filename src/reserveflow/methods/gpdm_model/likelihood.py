@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import digamma, gammaln, zeta
 
-from reserveflow.methods.credibility.gpdm_posterior import Origins, Posterior, posterior_of
-from reserveflow.methods.credibility.rising import log_rising
+from reserveflow.methods.core.rising import log_rising
+from reserveflow.methods.gpdm_model.posterior import Origins, Posterior, posterior_of
 from reserveflow.triangles.arrays import Flags, Floats, Ints
 
 

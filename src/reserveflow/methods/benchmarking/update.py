@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import betaln, gammaln, softmax, xlog1py, xlogy
 
+from reserveflow.methods.core.rising import log_rising
 from reserveflow.methods.core.sums import ROUNDING, products_from
-from reserveflow.methods.credibility.rising import log_rising
 from reserveflow.triangles.arrays import Flags, Floats, divided
 
 

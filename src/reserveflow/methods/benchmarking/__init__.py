@@ -1,0 +1,1 @@
+"""Benchmark patterns and their conjugate update (Clark 2016), behind `benchmark_blend`."""

@@ -1,0 +1,1 @@
+"""The credibility model of Wüthrich (2007), behind `edf_credibility`."""

@@ -1,1 +1,0 @@
-"""Developing several triangles together."""
