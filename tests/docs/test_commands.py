@@ -23,6 +23,7 @@ NOT_RUN = {
     "python3 -m venv": "It only prepares for pip.",
     ". .venv/bin/activate": "It changes only the shell.",
     "pip install": "It needs a package index or a git host. .ci/run installs the wheel with every extra.",
+    "createuser": "It is for the user's own PostgreSQL server.",
     "createdb": "It is for the user's own PostgreSQL server.",
     "psql": "It is for the user's own PostgreSQL server.",
 }
