@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from functools import cache
 from types import ModuleType
 
+from reserveflow.data_contracts.deferral import deferred
 from reserveflow.data_contracts.findings import Finding
 from reserveflow.schemas.checks import Check
 
@@ -27,9 +28,12 @@ def _import_in_turn() -> None:
         _great_expectations()
 
 
+@cache
 def _great_expectations() -> ModuleType:
     os.environ["GX_ANALYTICS_ENABLED"] = "false"
-    import great_expectations
+    # A third of its import goes on these, for the sake of expectations that no contract has.
+    with deferred("scipy.stats", "altair"):
+        import great_expectations
 
     return great_expectations
 

@@ -111,7 +111,8 @@ def _cells() -> str:
     money = 'sum(paid) AS paid, sum(paid_gross) AS paid_gross, sum("case") AS "case"'
     counts = "sum(reported_count) AS reported_count, sum(closed_count) AS closed_count"
     running = ", ".join(
-        f'coalesce(sum(sum({moved})) {_RUNNING}, 0)::DOUBLE AS "{measure}"' for measure, moved in _MOVED.items()
+        f'coalesce(sum(sum({moved})) {_RUNNING}, 0)::DOUBLE AS "{measure}"'
+        for measure, moved in _MOVED.items()
     )
     return f"""
         SELECT segment, origin, back, min(first_claim) AS first_claim, bit_or(1::BIGINT << source) AS sources,

@@ -141,7 +141,7 @@ class _Reader:
         return csv.read_csv(
             pa.BufferReader(block),
             csv.ReadOptions(use_threads=False, block_size=block.size + limits.LINE_BYTES, column_names=names),
-            csv.ParseOptions(delimiter=self.delimiter),
+            csv.ParseOptions(delimiter=self.delimiter, quote_char='"' not in self.raw.absent and '"'),
             csv.ConvertOptions(
                 check_utf8=False,
                 column_types=types,
