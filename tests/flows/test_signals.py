@@ -42,8 +42,8 @@ preparing.validate = lambda *arguments: os.kill({}, signal.SIGKILL) or validate(
 """
 
 
-def closing(book, prelude, **settings):
-    command = [sys.executable, "-c", COMMAND.format(prelude), "run", book.config, "--valuation", DECEMBER]
+def closing(book, prelude, call=("run", "--valuation", DECEMBER), **settings):
+    command = [sys.executable, "-c", COMMAND.format(prelude), *call, book.config]
     return running(command, book.path / "output.log", environment(book.path / "prefect", **settings))
 
 
@@ -79,17 +79,19 @@ def test_a_signal_after_the_switch_does_not_fail_the_command(server, tmp_path):
 
 
 @pytest.mark.slow
-def test_a_server_that_goes_away_neither_stops_the_close_nor_holds_up_its_end(tmp_path):
+def test_a_server_that_goes_away_lets_the_month_publish_and_the_backfill_say_so(tmp_path):
     book = motor(tmp_path)
     with private_server() as own:
         prelude = LOSING_THE_SERVER.format(own.child.process.pid)
         settings = {"PREFECT_API_URL": own.api_url(), "PREFECT_CLIENT_MAX_RETRIES": "0"}
-        with closing(book, prelude, **settings) as command:
-            assert command.wait(PATIENCE) == 0, command.output
-    assert list(published(book)) == [DECEMBER]
-    assert command.output.splitlines()[-1].startswith(
-        "The change is published. After that: The Prefect server"
-    )
+        with closing(
+            book, prelude, ("backfill", "--from", NOVEMBER, "--to", DECEMBER), **settings
+        ) as command:
+            assert command.wait(PATIENCE) == 1, command.output
+    assert list(published(book)) == [NOVEMBER]
+    error, note = command.output.splitlines()[-2:]
+    assert "stopped answering" in error
+    assert note.startswith("The backfill published 2024-11-30 and stopped before 2024-12-31")
     assert "Event(" not in command.output
 
 

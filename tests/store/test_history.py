@@ -8,8 +8,8 @@ import pandas as pd
 import pytest
 
 from reserveflow import ConfigError, DataError
-from reserveflow.schemas.config_file import resolved_yaml
 from reserveflow.schemas.errors import ReserveflowError
+from reserveflow.steps import previous
 from reserveflow.steps.plain import close
 from tests.closes import Folder, with_rows
 from tests.stores import APRIL, JUNE, LEDGER, MAY, call, hashes, listed, standing, statuses
@@ -100,6 +100,7 @@ def test_rollback_refuses_a_damaged_run(book, harm):
 
 def test_a_wrong_run_or_valuation_is_a_wrong_call(book):
     assert "has no run" in call("rollback", book.config, "../current", code=2)
+    assert f"Give --valuation {MAY}" in call("rollback", book.config, MAY, code=2)
     assert "Give more of the id" in call("rollback", book.config, "20", code=2)
     assert "already stands" in call("rollback", book.config, book.hail, code=2)
     assert "Give one of the two" in call("rollback", book.config, book.may, "--valuation", APRIL, code=2)
@@ -165,11 +166,8 @@ def test_another_book_does_not_roll_forward_from_this_one(book):
 
 
 def test_a_kept_configuration_with_a_later_releases_key_asks_for_an_upgrade(book, monkeypatch):
-    with monkeypatch.context() as later:
-        later.setattr(
-            "reserveflow.steps.run.resolved_yaml", lambda config: f"{resolved_yaml(config)}new: 1\n"
-        )
-        book.close(MAY)
+    book.config.write_text(f"{book.config.read_text()}new_key: 1\n")
+    monkeypatch.setattr(previous, "intact", lambda *arguments: book.config)
     with pytest.raises(ReserveflowError, match=f"kept for {MAY}. Upgrade") as refused:
-        book.close(JUNE)
+        previous.PreviousRun(book.out / "runs" / book.may).config(book.path)
     assert refused.value.exit_code == 1

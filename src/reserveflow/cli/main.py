@@ -109,5 +109,6 @@ def _abandon_output() -> None:
 def main() -> None:
     """Close the books on claim reserves, from the ledger to published Parquet.
 
-    Exit codes: 0 done; 2 wrong call or configuration; 3 the data broke a contract; 1 anything else.
+    Exit codes: 0 done; 2 wrong call or configuration; 3 the data broke a contract, or `verify` found damage;
+    1 anything else.
     """

@@ -61,19 +61,18 @@ def _minding_its_loss(url: str) -> Iterator[None]:
     except Exception as error:
         if not is_lost or isinstance(error, ReserveflowError):
             raise
-        cause = _own_error(error) or ReserveflowError(
-            f"The Prefect server at {url} stopped answering, and may go on showing this run as running."
-        )
-        for note in getattr(error, "__notes__", ()):
-            cause.add_note(note)
-        raise cause from None
+        raise _behind_the_loss(error, url) from None
 
 
-def _own_error(error: BaseException | None) -> ReserveflowError | None:
-    """The one that the flow was trying to tell the server of."""
-    while error is not None and not isinstance(error, ReserveflowError):
-        error = error.__context__
-    return error
+def _behind_the_loss(error: BaseException, url: str) -> ReserveflowError:
+    """Prefect's failure to tell the server how a flow ended hides the flow's own error, and its notes."""
+    chain = [error]
+    while (earlier := chain[-1].__context__) is not None:
+        chain.append(earlier)
+    lost = f"The Prefect server at {url} stopped answering, and may go on showing this run as running."
+    cause = next((each for each in chain if isinstance(each, ReserveflowError)), ReserveflowError(lost))
+    cause.__notes__ = [note for each in reversed(chain) for note in getattr(each, "__notes__", ())]
+    return cause
 
 
 def bypassing_proxies_on_loopback() -> dict[str, str]:

@@ -1,5 +1,6 @@
 """Every run of a book with what became of it, and finding the one that a command means."""
 
+import re
 from datetime import UTC, date, datetime
 from enum import StrEnum
 
@@ -85,7 +86,9 @@ def find_run(store: Store, publication: Publication, given: str) -> str:
     if len(found) > 1:
         raise ConfigError(f'"{given}" could be {" or ".join(found[-5:])}. Give more of the id.')
     if not found:
-        raise ConfigError(f'{store.location()} has no run "{given}". `reserveflow runs CONFIG` lists them.')
+        is_date = re.fullmatch(r"\d{4}-\d\d-\d\d", given)
+        advice = f"Give --valuation {given}." if is_date else "`reserveflow runs CONFIG` lists them."
+        raise ConfigError(f'{store.location()} has no run "{given}". {advice}')
     return found[0]
 
 
