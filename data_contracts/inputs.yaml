@@ -483,6 +483,11 @@ schema:
         dimension: completeness
         implementation: {step: reconcile, remedy: Methods that need premium have no estimate there.}
       - <<: *warning
+        name: premium_incomplete
+        description: Where premium is given by part of an origin, each origin that has ended has every part.
+        dimension: completeness
+        implementation: {step: reconcile, remedy: The rest count as zero. Give a row of 0 where that is so.}
+      - <<: *warning
         name: premium_without_claims
         description: All premium in the window belongs to an origin of a triangle.
         dimension: coverage

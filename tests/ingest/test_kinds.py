@@ -158,6 +158,20 @@ def test_premium_to_date_is_extended_and_a_missing_origin_is_warned_of(tmp_path)
     assert "origin 2022-01-01" in book.checks["book.origins_without_premium"].message
 
 
+@pytest.mark.parametrize(
+    ("rows", "lacking"),
+    [
+        ("2022-01-01,6\n2022-07-01,6\n2023-01-01,6", False),
+        ("2022-07-01,6\n2023-01-01,6\n2023-07-01,6", False),
+        ("2022-01-01,6\n2023-01-01,6\n2023-07-01,6", True),
+        ("2022-01-01,6\n2022-07-01,\n2023-01-01,6", True),
+    ],
+)
+def test_an_ended_origin_that_lacks_part_of_its_premium_is_warned_of(tmp_path, rows, lacking):
+    book = checked(tmp_path, PAYMENTS, "2023-03-31", {"premium.csv": f"origin,premium\n{rows}"})
+    assert ("origin 2022-01-01" in book.checks["book.premium_incomplete"].message) == lacking
+
+
 def test_premium_without_the_segment_column_is_not_given_to_each_segment(tmp_path):
     claims = "line,accident_date,transaction_date,paid\na,2023-01-01,2023-12-01,1\nb,2023-01-01,2023-12-01,1"
     with pytest.raises(DataError, match="has no column line"):

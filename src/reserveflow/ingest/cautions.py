@@ -9,6 +9,7 @@ from reserveflow.data_contracts.contract import contract
 from reserveflow.data_contracts.findings import Finding
 from reserveflow.ingest.claim_cells import LAYER
 from reserveflow.ingest.destinations import Destination, Total
+from reserveflow.ingest.premium import Premium
 from reserveflow.ingest.screening import Screened
 from reserveflow.schemas.vocabulary import Measure
 from reserveflow.triangles.triangle import Triangle
@@ -29,6 +30,7 @@ def cautions(
         triangles = [triangle for triangle in triangles if triangle.segment_values[LAYER] != "excess"]
     if any("premium" in triangle.exposures for triangle in triangles):
         yield Finding.of(rules["origins_without_premium"], list(_without_premium(triangles)))
+        yield Finding.of(rules["premium_incomplete"], list(_incomplete_premium(book, triangles)))
         yield Finding.of(rules["open_premium_unusual"], list(_unusual_open_premium(triangles)))
         unmatched: dict[str, float] = defaultdict(float)
         for total in read:
@@ -59,6 +61,14 @@ def _without_premium(triangles: Sequence[Triangle]) -> Iterator[str]:
         lacking = np.isnan(triangle.premium) | ((triangle.premium <= 0) & has_claims)
         if lacking.any():
             yield f'Segment "{triangle.segment}" has no premium for {triangle.describe_origins(lacking)}.'
+
+
+def _incomplete_premium(book: Screened, triangles: Sequence[Triangle]) -> Iterator[str]:
+    premium = Premium.of(book)
+    for triangle in triangles:
+        if (partly := premium.partly_given(triangle)).any():
+            origins = triangle.describe_origins(partly)
+            yield f'Segment "{triangle.segment}" has premium for only some months of {origins}.'
 
 
 def _unusual_open_premium(triangles: Sequence[Triangle]) -> Iterator[str]:

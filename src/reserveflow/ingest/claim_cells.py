@@ -15,6 +15,8 @@ from reserveflow.triangles.arrays import Floats
 from reserveflow.triangles.triangle import Triangle
 
 LAYER = "layer"
+LAYERS = {"attritional": "{0} - {0}_above", "excess": "{0}_above"}
+"""SQL for each layer's part of an amount."""
 _SHARED = ("premium", "prior_ultimate")
 _MONEY = ("paid", "paid_gross", "case", "incurred")
 
@@ -82,11 +84,10 @@ def define_layers(book: Screened, claim_cells: str, settings: LargeClaims) -> li
         CREATE TEMP TABLE layered AS SELECT *, {above} FROM ({claim_cells})
         WINDOW to_date AS (PARTITION BY segment, origin, claim ORDER BY back DESC)
     """)
-    layers = {"attritional": "{0} - {0}_above", "excess": "{0}_above"}
-    for layer, part in layers.items():
+    for layer, part in LAYERS.items():
         parts = ", ".join(f"{part.format(name)} AS {name}" for name in capped)
         book.view(layer, f"SELECT * REPLACE ({parts}) FROM layered")
-    return list(layers)
+    return list(LAYERS)
 
 
 def in_layers(book: Screened, triangles: Sequence[Triangle], settings: LargeClaims) -> Iterator[Triangle]:

@@ -90,6 +90,8 @@ class SourceTable:
 class Ledger:
     workspace: Path
     sources: tuple[SourceTable, ...]
+    segments: tuple[str, ...] = ()
+    """The label of each that has a row, of any date."""
 
     @property
     def database(self) -> Path:
@@ -142,7 +144,7 @@ def ingest(config: Config, workspace: Path, *, secrets: Callable[[str], str] | N
             if "transaction_id" in source.found:
                 source = _with_ids_examined(connection, source, len(config.segments), workspace)
             ledger = replace(ledger, sources=(*ledger.sources, source))
-        _list_segments(connection, ledger, len(config.segments))
+        ledger = replace(ledger, segments=_list_segments(connection, ledger, len(config.segments)))
     _refuse_shared_files(ledger)
     return ledger
 
@@ -227,7 +229,7 @@ def _with_ids_examined(
     return replace(source, ids_ascend=bool(serial))
 
 
-def _list_segments(connection: DuckDBPyConnection, ledger: Ledger, count: int) -> None:
+def _list_segments(connection: DuckDBPyConnection, ledger: Ledger, count: int) -> tuple[str, ...]:
     columns = [f"segment_{index}" for index in range(count)]
     listed = ", ".join(columns) or "1"
     distinct = " UNION ".join(
@@ -252,3 +254,6 @@ def _list_segments(connection: DuckDBPyConnection, ledger: Ledger, count: int) -
         raise DataError(
             f'The segments {one} and {other} would both be called "{label}". Replace the "/" in their values.'
         )
+    return tuple(
+        label for (label,) in connection.execute("SELECT segment FROM segments ORDER BY ALL").fetchall()
+    )

@@ -10,8 +10,9 @@ from reserveflow.ingest.lagging import Columns, by_segment
 from reserveflow.ingest.screening import Screened
 from reserveflow.schemas.errors import DataError
 from reserveflow.schemas.vocabulary import WHOLE_BOOK
+from reserveflow.triangles.arrays import Flags
 from reserveflow.triangles.calendar import month_of
-from reserveflow.triangles.exposure import with_exposure
+from reserveflow.triangles.exposure import row_span, with_exposure
 from reserveflow.triangles.triangle import EXPOSURE_COLUMNS, Triangle
 
 
@@ -49,6 +50,19 @@ class Premium:
             if len(months) and book.calendar.origin_of(int(months[0])) <= last:
                 firsts[segment] = book.calendar.origin_of(int(months[0]))
         return firsts
+
+    def partly_given(self, triangle: Triangle) -> Flags:
+        """The origins that have ended with premium for only some of their months, the book's first apart."""
+        rows, calendar = self.rows.get(exposure_label(self.book, triangle)), triangle.calendar
+        if rows is None or np.isnan(rows["premium"]).all():
+            return np.zeros(triangle.shape[0], dtype=bool)
+        [source] = self.book.ledger.of_kind("exposure")
+        span = row_span(calendar, rows["month"], source.longest_periods.get("origin"))
+        given = (rows["month"][~np.isnan(rows["premium"])] - triangle.first_origin) // span
+        parts = np.arange(triangle.shape[0] * calendar.step // span).reshape(triangle.shape[0], -1)
+        has = np.isin(parts, given)
+        lacks = ~has & (parts > given.min())
+        return np.asarray(has.any(axis=1) & lacks.any(axis=1) & (triangle.current_ages >= calendar.step))
 
     def attached(self, triangles: Sequence[Triangle], runs_to: date, later_rows: bool) -> list[Triangle]:
         settings = self.book.config.exposure

@@ -103,14 +103,14 @@ def _fit_tables(fitted: Sequence[Fitted]) -> Tables:
 def _close_blocks(
     run: Run, book: Book, bookings: Sequence[Booking], explanation: Explanation
 ) -> list[tuple[Table, Iterable[Block]]]:
-    config, curve = run.config, book.assumptions.load().curve
+    config, curve, decisions = run.config, book.assumptions.load().curve, book.decisions.load()
     by_label = {booking.triangle.segment: booking for booking in bookings}
     schedules = [Schedule(booking, curve, config.cashflows.run_off_months) for booking in bookings]
     spreads = {label: booking.range.spread for label, booking in by_label.items() if booking.range}
-    whole = combine(spreads, list(by_label), config.risk, config.simulation.seed) if spreads else None
+    whole = combine(spreads, list(by_label), decisions.risk, config.simulation.seed) if spreads else None
     unpaid = float(sum(booking.unpaid.sum() for booking in bookings))
     emergence, review = explanation.emergence, config.selection.review
-    overrides, fingerprints = book.decisions.load().overrides, explanation.fingerprints
+    overrides, fingerprints = decisions.overrides, explanation.fingerprints
     return [
         (
             tables.RESERVES,

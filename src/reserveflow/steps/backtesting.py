@@ -24,7 +24,7 @@ from reserveflow.schemas.columns import InputFile
 from reserveflow.schemas.config import Config
 from reserveflow.schemas.config_file import resolved_yaml
 from reserveflow.schemas.errors import ConfigError, NothingToValue
-from reserveflow.steps.later_exclusions import without_later_exclusions
+from reserveflow.steps.later_settings import without_later_settings
 from reserveflow.steps.option_tables import Secrets, read_option_tables
 from reserveflow.steps.run import Run, opening_manifest
 from reserveflow.steps.saved import Saved, save
@@ -93,7 +93,7 @@ def look_back(run: Run, ledger: Ledger, through: date | None, secrets: Secrets =
     validate(ledger, config, end)
     triangles = triangulate(ledger, config, end, payment_moments=False)
     reconcile(ledger, config, end, triangles)
-    plan = plan_fits(without_later_exclusions(config, ledger, end).methods, triangles)
+    plan = plan_fits(without_later_settings(config, ledger, triangles).methods, triangles)
     tables, files = read_option_tables(plan, config, secrets)
     return Hindsight(
         end,

@@ -22,8 +22,7 @@ from reserveflow.schemas.errors import ConfigError
 from reserveflow.schemas.rows import gather
 from reserveflow.schemas.tables import TRIANGLES
 from reserveflow.steps.decisions import plan_close
-from reserveflow.steps.later_exclusions import without_later_exclusions
-from reserveflow.steps.option_tables import Secrets
+from reserveflow.steps.option_tables import Secrets, read_curve, read_option_tables
 from reserveflow.store.folder import open_store
 from reserveflow.store.manifest import QUARANTINE
 from reserveflow.store.parquet import stamped
@@ -63,7 +62,9 @@ def check_book(
             logger.info("Building and reconciling triangles")
             triangles = triangulate_book(book, exposure_at=valuation, payment_moments=False)
             reconciled = reconcile_book(book, triangles)
-        plan_close(without_later_exclusions(config, ledger, valuation), triangles)
+        plan, _ = plan_close(config, ledger, triangles)
+    read_option_tables(plan, config, secrets)
+    read_curve(config, valuation, secrets)
     if triangles_file is not None:
         rows = gather(TRIANGLES, (block for triangle in triangles for block in triangle.blocks()))
         with triangles_file.open("wb") as file:

@@ -1,13 +1,15 @@
-"""The tables that methods' options name, such as benchmarks.
+"""The tables that methods' options name, such as benchmarks, and the yield curve.
 
 Each run keeps a copy, so that the next can hold the old assumptions fixed after the files have changed.
 """
 
 from collections.abc import Callable, Mapping
+from datetime import date
 from pathlib import Path
 
 import pandas as pd
 
+from reserveflow.close.discounting import CURVE_COLUMNS, Curve
 from reserveflow.ingest.reader.frame import read_frame
 from reserveflow.methods.core.method import TableRequest
 from reserveflow.methods.core.plan import Plan
@@ -35,6 +37,15 @@ def read_option_tables(
             secrets=secrets,
         )
     return tables, files
+
+
+def read_curve(
+    config: Config, valuation: date, secrets: Secrets
+) -> tuple[Curve, dict[str, tuple[InputFile, ...]]]:
+    if (source := config.cashflows.yield_curve) is None:
+        return Curve.flat(config.cashflows.discount_rate or 0.0), {}
+    frame, files = read_frame(source, CURVE_COLUMNS, config.directory, role="yield_curve", secrets=secrets)
+    return Curve.from_frame(frame, valuation, files[0].location), {"yield_curve": files}
 
 
 def keep_option_tables(plan: Plan, tables: Mapping[str, pd.DataFrame], folder: Path) -> None:

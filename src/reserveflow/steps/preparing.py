@@ -7,17 +7,15 @@ from math import ceil
 import pandas as pd
 import pyarrow as pa
 
-from reserveflow.close.discounting import CURVE_COLUMNS, Curve
+from reserveflow.close.discounting import Curve
 from reserveflow.ingest import book as ledgers
 from reserveflow.ingest.book import Ledger
-from reserveflow.ingest.reader.frame import read_frame
 from reserveflow.methods.core.plan import Plan
 from reserveflow.methods.patterns.pattern import Pattern
 from reserveflow.schemas.checks import Check
 from reserveflow.schemas.columns import InputFile
 from reserveflow.steps.decisions import Decisions, plan_close
-from reserveflow.steps.later_exclusions import without_later_exclusions
-from reserveflow.steps.option_tables import Secrets, read_option_tables, tables_fingerprint
+from reserveflow.steps.option_tables import Secrets, read_curve, read_option_tables, tables_fingerprint
 from reserveflow.steps.previous import PreviousRun
 from reserveflow.steps.run import Run
 from reserveflow.steps.saved import Saved, save
@@ -86,19 +84,16 @@ def validate(run: Run, ledger: Ledger) -> Saved[tuple[Check, ...]]:
 def triangulate(run: Run, ledger: Ledger, secrets: Secrets = None) -> Book:
     config = run.config
     triangles = ledgers.triangulate(ledger, config, run.valuation)
-    plan, decisions = plan_close(without_later_exclusions(config, ledger, run.valuation), triangles)
+    plan, decisions = plan_close(config, ledger, triangles)
     tables, files = read_option_tables(plan, config, secrets)
-    curve = Curve.flat(config.cashflows.discount_rate or 0.0)
-    if (source := config.cashflows.yield_curve) is not None:
-        frame, read = read_frame(source, CURVE_COLUMNS, config.directory, role="yield_curve", secrets=secrets)
-        curve, files["yield_curve"] = Curve.from_frame(frame, run.valuation, read[0].location), read
+    curve, curve_files = read_curve(config, run.valuation, secrets)
     reads_previous = any(options.needs_previous_run() for options in plan.options)
     patterns = PreviousRun(run.previous).patterns if run.previous and reads_previous else {}
     return Book(
         _batches(run, triangles),
         save(plan, run.workspace / "plan"),
         save(decisions, run.workspace / "decisions"),
-        save(Assumptions(tables, files, patterns, curve), run.workspace / "assumptions"),
+        save(Assumptions(tables, files | curve_files, patterns, curve), run.workspace / "assumptions"),
         tables_fingerprint(tables),
         fingerprint(patterns),
     )

@@ -1,6 +1,6 @@
 """The book as another configuration or another date would have it, for the movement analysis."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass
 from datetime import date
 from typing import Any
@@ -17,7 +17,7 @@ from reserveflow.methods.core.method import Options
 from reserveflow.methods.core.plan import Plan, matching_labels, plan_fits
 from reserveflow.schemas.config import Config
 from reserveflow.schemas.errors import NothingToValue
-from reserveflow.steps.later_exclusions import without_later_exclusions
+from reserveflow.steps.later_settings import with_options_for, without_later_exclusions
 from reserveflow.steps.previous import PreviousRun
 from reserveflow.store.fingerprint import code_sha256, fingerprint
 from reserveflow.triangles.triangle import Triangle
@@ -43,7 +43,9 @@ class View:
         except NothingToValue:
             return cls(config, valuation, {}, Plan((), ()))
         labels = [triangle.segment for triangle in triangles]
-        applying = without_later_exclusions(_for_these_segments(config, labels), ledger, valuation)
+        # Options for a segment that has vanished, or has yet to appear, are no error here.
+        applying = with_options_for(config, lambda pattern: bool(matching_labels(pattern, labels)))
+        applying = without_later_exclusions(applying, ledger, valuation)
         plan = plan_fits(applying.methods, triangles)
         check_fit_names(config.selection, plan)
         return cls(config, valuation, dict(zip(labels, triangles, strict=True)), plan)
@@ -86,16 +88,3 @@ def has_same_model(one: Config, other: Config) -> bool:
     # As they are stored: methods' options come back from a run's folder as text, dates included.
     parts: Any = {**dict.fromkeys(_ASSUMPTIONS, True), "selection": {"rules"}}
     return one.model_dump_json(include=parts) == other.model_dump_json(include=parts)
-
-
-def _for_these_segments(config: Config, labels: Sequence[str]) -> Config:
-    """Options for a segment that has vanished, or has yet to appear, are no error here."""
-    if not isinstance(config.methods, list):
-        return config
-    entries = []
-    for entry in config.methods:
-        kept = {
-            pattern: given for pattern, given in entry.by_segment.items() if matching_labels(pattern, labels)
-        }
-        entries.append(entry.model_copy(update={"by_segment": kept}))
-    return config.model_copy(update={"methods": entries})

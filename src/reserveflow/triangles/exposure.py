@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from reserveflow.triangles.arrays import Floats, Ints, divided
+from reserveflow.triangles.calendar import Calendar
 from reserveflow.triangles.triangle import Triangle
 
 _RATIO = "prior_loss_ratio"
@@ -28,7 +29,7 @@ def with_exposure(
     period at their average rate. Without `later_rows`, those that start after the valuation are ignored.
     """
     calendar, step = triangle.calendar, triangle.calendar.step
-    span = math.gcd(calendar.span_of(months, "exposure"), longest_span or step)
+    span = row_span(calendar, months, longest_span)
     rows, offsets = np.divmod(months - triangle.first_origin, step)
     # Floating-point sums depend on their order, and the result must not depend on the rows'.
     order = np.lexsort((*columns.values(), months))
@@ -60,6 +61,10 @@ def with_exposure(
         exposures={name: totals[name] for name in columns},
         earned_by_exposure=None if profile is None or span == step else _earned(profile, triangle),
     )
+
+
+def row_span(calendar: Calendar, months: Ints, longest: int | None) -> int:
+    return math.gcd(calendar.span_of(months, "exposure"), longest or calendar.step)
 
 
 def _by_origin(values: Floats, rows: Ints, triangle: Triangle) -> Floats:

@@ -66,6 +66,8 @@ def test_filtered_rows_keep_their_amounts_and_are_never_unreadable(read):
     assert table["set_aside"] == [None, "filtered_out", "filtered_out"]
     assert (table["paid"], table["unreadable"]) == ([10, 3, 7], [None] * 3)
     assert read(where_not={"Basis": ["ceded"]})["set_aside"] == [None, "filtered_out", None]
+    assert read(where_not={"Basis": "ceded"}).rules == []
+    assert read(where_not={"Basis": "cede"}).rules == ["filter_matches_nothing"]
 
 
 def test_a_filter_that_keeps_nothing_is_refused(read):

@@ -44,6 +44,11 @@ def test_a_timestamp_with_a_zone_falls_on_the_books_own_day(read):
     assert read(dated(*stamps), timezone="America/New_York")["accident_date"] == list(stamps.values())
 
 
+def test_a_column_of_midnights_holds_dates_whatever_their_zone(read):
+    table = read(dated("2024-01-01T00:00:00Z", "2024-02-01 12:00 AM +01"), timezone="America/New_York")
+    assert table["accident_date"] == ["2024-01-01", "2024-02-01"]
+
+
 @pytest.mark.parametrize(
     "bad",
     [

@@ -82,6 +82,6 @@ def load_table(
         for file, rows in zip(visited, target.rows, strict=True)
     )
     review.refuse_second_delivery(target, inputs)
-    review.refuse_empty_filter(target, source, role)
+    notices.extend(review.filter_notices(target, source, role))
     notices.extend(review.segment_notices(target, segments, role))
     return LoadedTable(inputs, {field.ours: field.theirs for field in target.fields}, tuple(notices))

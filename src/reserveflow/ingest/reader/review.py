@@ -37,7 +37,8 @@ def refuse_second_delivery(target: Target, inputs: Sequence[InputFile]) -> None:
             )
 
 
-def refuse_empty_filter(target: Target, source: Source, role: str) -> None:
+def filter_notices(target: Target, source: Source, role: str) -> Iterator[Notice]:
+    """Refuse a filter that keeps nothing, and point out a `where_not` that may be misspelt."""
     if not (source.where or source.where_not):
         return
     [(kept, left_out)] = target.connection.execute(
@@ -47,6 +48,10 @@ def refuse_empty_filter(target: Target, source: Source, role: str) -> None:
         raise ConfigError(
             f"{role}: the row filter leaves out all {left_out:,} rows. Check `where` and `where_not`."
         )
+    if kept and source.where_not and not left_out:
+        listed = ", ".join(f'"{value}"' for values in source.where_not.values() for value in values)
+        message = f"{role}: `where_not` leaves out no row. Check that the data spell {listed} that way."
+        yield Notice("filter_matches_nothing", 0, message)
 
 
 def segment_notices(target: Target, segments: Sequence[str], role: str) -> Iterator[Notice]:

@@ -59,6 +59,14 @@ class Staged:
         relation = f"(SELECT line, text_{index} AS text FROM {self.relation} WHERE fault IS NULL)"
         return self._dates(self.binding.fields[index].theirs, relation)
 
+    def has_instants(self, index: int) -> bool:
+        """Whether some value has a time other than midnight. Midnights alone stand for their days."""
+        text = f"text_{index}"
+        parts = ", ".join(f"regexp_extract({text}, {literal(TIME)}, {group})" for group in (2, 3, 4))
+        timed = f"lower(concat({parts})) NOT IN ('', '000', '0000', '1200am')"
+        query = f"FROM {STAGED} WHERE CASE WHEN contains({text}, ':') THEN {timed} END LIMIT 1"
+        return bool(self.connection.execute(query).fetchall())
+
     def number_column(self, index: int) -> numbers.NumberColumn:
         field = self.binding.fields[index]
         relation = f"""(

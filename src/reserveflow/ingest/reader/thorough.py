@@ -69,7 +69,7 @@ def _dates(staged: Staged, source: Source, timezone: str, notices: list[Notice])
             ["\x1e".join("\x1d".join(entry) for entry in _days(column, form, field.kind))],
         )
         conversions[index] = _Conversion(
-            in_zone(text, f"{days}.day", timezone),
+            in_zone(text, f"{days}.day", timezone) if staged.has_instants(index) else f"{days}.day",
             f"coalesce({days}.complaint, 'which is not a date.')",
             f"coalesce({days}.months, 0)",
             f"LEFT JOIN {days} ON {days}.written = {day_in(text)}",
