@@ -8,7 +8,7 @@ eliminated there: what is left to factorise has one row per origin.
 The loops are written out because Numba compiles them much sooner than array expressions.
 """
 
-from math import exp, inf, log, sqrt
+from math import copysign, exp, inf, log, sqrt
 
 import numpy as np
 
@@ -17,7 +17,7 @@ from reserveflow.methods.sampling.compiled import compiled_in_place
 from reserveflow.triangles.arrays import Floats
 
 GAMMA, RHO, VARIANCE_SCALE, VARIANCE_STEP, VARIANCE_SHIFT = range(5)
-_TARGET_ACCEPTANCE = 0.4
+_TARGET_ACCEPTANCE = 0.3
 _CROSSING = 0.85
 """The chance that a leap of γ or ρ lands across the centre. Over a half makes up for the rejections."""
 
@@ -193,12 +193,13 @@ def _move_variances(
         for kind in range(VARIANCE_STEP, VARIANCE_SHIFT + 1 if d else VARIANCE_SHIFT):
             share = rng.random()
             if kind == VARIANCE_STEP:
-                # The odds of a uniform are as likely as their reciprocal, and are their own Jacobian.
-                first, odds = 0, share / (1 - share)
-                proposed = excess[d] * odds
+                # A multiple is as likely as its reciprocal, and is its own Jacobian. One near 1 is a waste.
+                size = 2 + 64 * (share - 0.5) ** 2
+                first, multiple = 0, size if share < 0.5 else 1 / size
+                proposed = excess[d] * multiple
                 allowed = proposed < priors.room
             else:
-                first, odds = d, 1.0
+                first, multiple = d, 1.0
                 proposed = share * (excess[d - 1] + excess[d])
                 allowed = proposed < priors.room and excess[d - 1] + excess[d] - proposed < priors.room
             tally[1, kind] += 1
@@ -208,7 +209,7 @@ def _move_variances(
             for k in range(first, d + 1):
                 rise = change / variances[k]
                 deviance += counts[k] * log(1 + rise) - squares[k] * rise / (variances[k] + change)
-            if rng.random() < odds * exp(-deviance / 2):
+            if rng.random() < multiple * exp(-deviance / 2):
                 tally[0, kind] += 1
                 excess[d] = proposed
                 if kind == VARIANCE_SHIFT:
@@ -272,7 +273,9 @@ def run_chain(
                 continue
             is_scale, current = kind == VARIANCE_SCALE, gamma if kind == GAMMA else rho
             if is_scale or sweep < 0:
-                step, correction = strides[kind] * rng.standard_normal(), 0.0
+                # Steps that avoid zero mix faster than normal ones.
+                size = 2 * rng.random() - 1
+                step, correction = strides[kind] * (size + copysign(0.5, size)), 0.0
             else:
                 step, correction = _leap(current, means[kind], mean_squares[kind], rng)
             if not is_scale and -(warmup // 2) <= sweep < 0:
