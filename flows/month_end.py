@@ -8,6 +8,7 @@ from prefect import flow
 from reserveflow.flows.fitting import fit_and_select
 from reserveflow.flows.opening import find_extract, open_close, run_name
 from reserveflow.steps.assembling import Results
+from reserveflow.steps.workers import workers_warming_up
 from reserveflow.store.interruption import signals_held
 from reserveflow.tasks.closing import announce, check_outputs, explain, publish
 from reserveflow.tasks.ledger import ingest, reconcile, triangulate, validate
@@ -22,10 +23,11 @@ def month_end(config: Path, valuation: date | None = None, reason: str | None = 
     extract = find_extract(config, valuation)
     with open_close(extract, reason) as run:
         ledger = ingest(run, wait_for=[extract])
-        validated = validate(run, ledger)
-        book = triangulate(run, ledger, wait_for=[validated])
-        reconciled = reconcile(run, ledger, book)
-        fitted, booked = fit_and_select(run, book, after=reconciled)
+        with workers_warming_up(run, len(ledger.segments)):
+            validated = validate(run, ledger)
+            book = triangulate(run, ledger, wait_for=[validated])
+            reconciled = reconcile(run, ledger, book)
+            fitted, booked = fit_and_select(run, book, after=reconciled)
         explanation = explain(run, ledger, book, booked)
         checked = check_outputs(run, Results(validated, book, reconciled, fitted, booked, explanation))
         with signals_held():

@@ -4,12 +4,13 @@ Fits on small triangles are mostly Python, which threads cannot share out. So on
 task's thread hands its work to one of a pool of processes, which import the library and not Prefect.
 """
 
+import gc
 import os
 import signal
 import threading
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from contextvars import ContextVar
 from importlib import import_module
 from multiprocessing import resource_tracker
@@ -18,6 +19,7 @@ from typing import Any, Concatenate, ParamSpec, TypeVar, cast
 import loky
 from threadpoolctl import threadpool_limits
 
+from reserveflow.methods.core.registry import all_methods
 from reserveflow.schemas.errors import ConfigError
 from reserveflow.schemas.operations import Execution
 from reserveflow.steps.run import Run
@@ -28,6 +30,7 @@ Result = TypeVar("Result")
 
 _WORTH_A_POOL = 400
 """Fits times segments. Below it, starting the processes takes longer than they save."""
+_USUAL_FITS = 20
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 _pool: ContextVar[Any] = ContextVar("pool", default=None)
 
@@ -38,18 +41,29 @@ def worker_count(execution: Execution) -> int:
 
 @contextmanager
 def worker_processes(count: int, fits: int) -> Iterator[None]:
-    """Within it, `on_a_worker` uses a pool if there are enough fits to repay one."""
-    if count == 1 or fits < _WORTH_A_POOL:
+    """Within it, `on_a_worker` uses a pool if one is warm, or there are enough fits to repay one."""
+    if _pool.get() is None and (count == 1 or fits < _WORTH_A_POOL):
         yield
         return
-    pool = loky.ProcessPoolExecutor(count, initializer=_end_with, initargs=(os.getpid(),), env=_ONE_THREAD)
+    started = _pool.get()
+    pool = started or loky.ProcessPoolExecutor(
+        count, initializer=_get_ready, initargs=(os.getpid(),), env=_ONE_THREAD
+    )
     token = _pool.set(pool)
     try:
-        _start_deaf_to_ctrl_c(pool)
+        if not started:
+            _start_deaf_to_ctrl_c(pool)
         yield
     finally:
         _pool.reset(token)
         pool.shutdown(kill_workers=True)
+
+
+def workers_warming_up(run: Run, segments: int) -> AbstractContextManager[None]:
+    """Start the pool that the fits will probably want, so that it imports while the ledger is checked."""
+    execution, methods = run.config.execution, run.config.methods
+    fits = segments * (len(methods) if isinstance(methods, list) else _USUAL_FITS)
+    return worker_processes(1 if execution.dask_scheduler else worker_count(execution), fits)
 
 
 def on_a_worker(
@@ -103,6 +117,15 @@ def _start_deaf_to_ctrl_c(pool: Any) -> None:
         pool.submit(int)
     finally:
         signal.pthread_sigmask(signal.SIG_SETMASK, before)
+
+
+def _get_ready(parent: int) -> None:
+    _end_with(parent)
+    # The libraries leave half a million objects, none of them garbage, for the collector to search.
+    gc.set_threshold(100_000)
+    for name in ("reserveflow.steps.selecting", "numba", "scipy.linalg", "scipy.optimize"):
+        import_module(name)
+    all_methods()
 
 
 def _end_with(parent: int) -> None:
