@@ -1,22 +1,19 @@
 """`reserveflow check` on a large CSV ledger, against pandas with chainladder-python and a bare group-by.
 
-    python -m benchmarks.check
-    python -m benchmarks.check --rows 100_000_000 --no-peer
+    python -m benchmarks.check [--large]
 
 Each side is a whole process that reads the same file and writes the paid triangle of every segment.
 Only reserveflow validates anything.
 """
 
 import argparse
-import os
-import subprocess
 import sys
-import time
-from dataclasses import dataclass
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
 import duckdb
+
+from benchmarks.processes import RESERVEFLOW, Usage, insist, measure
 
 ROWS, ROWS_PER_CLAIM, SEGMENTS = 10_000_000, 5, 100
 VALUATION = "2024-12-31"
@@ -44,12 +41,9 @@ duckdb.sql('''
 ''').to_parquet("bare.parquet")
 """
 _COMMANDS = {
-    OURS: [
-        *("-c", "from reserveflow.cli.main import main; main()"),
-        *("check", "reserving.yaml", "--valuation", VALUATION, "--triangles", "ours.parquet"),
-    ],
-    PEER: ["-W", "ignore", "-c", _PEER],
-    BARE: ["-c", _BARE],
+    OURS: [*RESERVEFLOW, "check", "reserving.yaml", "--valuation", VALUATION, "--triangles", "ours.parquet"],
+    PEER: [sys.executable, "-W", "ignore", "-c", _PEER],
+    BARE: [sys.executable, "-c", _BARE],
 }
 _CELLS = {
     OURS: "SELECT segment, year(origin), age, cumulative FROM '{}/ours.parquet' WHERE measure = 'paid'",
@@ -60,13 +54,6 @@ _CELLS = {
         FROM '{}/bare.parquet'
     """,
 }
-
-
-@dataclass(frozen=True)
-class Cost:
-    wall_seconds: float
-    cpu_seconds: float
-    peak_bytes: int
 
 
 def write_ledger(path: Path, rows: int) -> None:
@@ -92,21 +79,6 @@ def write_ledger(path: Path, rows: int) -> None:
         connection.sql(query).to_csv(str(path))
 
 
-def _run(side: str, folder: Path) -> Cost:
-    start = time.perf_counter()
-    with (folder / "output.txt").open("w") as output:
-        process = subprocess.Popen(
-            [sys.executable, *_COMMANDS[side]], cwd=folder, stdout=output, stderr=subprocess.STDOUT
-        )
-        _, status, usage = os.wait4(process.pid, 0)
-    wall = time.perf_counter() - start
-    process.returncode = os.waitstatus_to_exitcode(status)
-    if process.returncode:
-        raise RuntimeError(f"{side} failed:\n{(folder / 'output.txt').read_text()}")
-    peak = usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024)
-    return Cost(wall, usage.ru_utime + usage.ru_stime, peak)
-
-
 def _refuse_disagreement(side: str, folder: Path) -> None:
     """A cell in which nothing was paid may be absent from the other side, but no latest value may be."""
     place = str(folder).replace("'", "''")
@@ -122,33 +94,43 @@ def _refuse_disagreement(side: str, folder: Path) -> None:
         raise RuntimeError(f"Our triangles differ from those of {side}, at {wrong[:3]}.")
 
 
-def measure(rows: int = ROWS, folder: Path | None = None, *, peer: bool = True) -> dict[str, Cost]:
-    """What each side costs, once their triangles agree. The files are kept only in a given `folder`."""
-    if folder is None:
-        with TemporaryDirectory(prefix="reserveflow-benchmark-") as temporary:
-            return measure(rows, Path(temporary), peer=peer)
+def compare(rows: int, folder: Path, sides: list[str], repeats: int) -> dict[str, Usage]:
+    """Each side's median run. They take turns, after a first run that shows that their triangles agree."""
     folder.mkdir(parents=True, exist_ok=True)
     write_ledger(folder / "ledger.csv", rows)
     (folder / "reserving.yaml").write_text(_CONFIG)
-    others = [PEER, BARE] if peer else [BARE]
-    costs = {side: _run(side, folder) for side in (OURS, *others)}
-    for side in others:
-        _refuse_disagreement(side, folder)
-    return costs
+    for side in sides:
+        measure(_COMMANDS[side], folder)
+        if side != OURS:
+            _refuse_disagreement(side, folder)
+    turns = [{side: measure(_COMMANDS[side], folder) for side in sides} for _ in range(repeats)]
+    usages = {side: sorted(turn[side] for turn in turns)[repeats // 2] for side in sides}
+    print(
+        f"{rows:,} transactions, {rows // ROWS_PER_CLAIM:,} claims, {SEGMENTS} segments. The triangles agree."
+    )
+    for side, usage in usages.items():
+        print(f"{side:32}{usage}", flush=True)
+    return usages
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("--rows", type=int, default=ROWS)
+    parser.add_argument("--large", action="store_true", help="then ten times the rows, without pandas")
     parser.add_argument("--folder", type=Path, help="where to write the files, and keep them")
-    parser.add_argument("--no-peer", action="store_true", help="leave out pandas, which holds every row")
-    options = parser.parse_args()
-    costs = measure(options.rows, options.folder, peer=not options.no_peer)
-    claims = options.rows // ROWS_PER_CLAIM
-    print(f"{options.rows:,} transactions, {claims:,} claims, {SEGMENTS} segments. The triangles agree.")
-    print(f"{'':32}{'wall s':>8}{'CPU s':>8}{'peak GB':>9}")
-    for side, cost in costs.items():
-        print(f"{side:32}{cost.wall_seconds:8.1f}{cost.cpu_seconds:8.1f}{cost.peak_bytes / 1e9:9.2f}")
+    given = parser.parse_args()
+    with TemporaryDirectory(prefix="reserveflow-benchmark-") as temporary:
+        folder = given.folder or Path(temporary)
+        usages = compare(given.rows, folder, [OURS, PEER, BARE], repeats=5)
+        ours, speed = usages[OURS], usages[PEER].seconds / usages[OURS].seconds
+        print(f"{speed:.2f} times the speed of pandas and chainladder-python")
+        targets = {"twice the peer's speed": speed >= 2, "under 1.5 GB": ours.peak_bytes < 1.5e9}
+        if given.large:
+            large = compare(10 * given.rows, folder, [OURS, BARE], repeats=1)[OURS]
+            print(f"{large.seconds / ours.seconds:.1f} times as long")
+            targets["at most 12 times as long"] = large.seconds <= 12 * ours.seconds
+            targets["under 2 GB"] = large.peak_bytes < 2e9
+    insist(targets)
 
 
 if __name__ == "__main__":

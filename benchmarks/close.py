@@ -3,28 +3,28 @@
     python -m benchmarks.close [--segments N] [--large N]
 
 The yardstick is the same steps in a plain loop, with no Prefect. Every figure is of a whole process, and
-the published values must be the same bit for bit before any is reported. `--large 0` leaves out the
-larger book.
+the published values must be the same bit for bit before any is reported. Two such loops at once show what
+the machine's second core is worth. `--large 0` leaves out the larger book.
 """
 
 import argparse
-import os
 import sys
 import tempfile
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from datetime import date
+from functools import partial
 from pathlib import Path
 
 import pandas as pd
 import yaml
 
-from benchmarks.processes import Usage, measure
+from benchmarks.processes import RESERVEFLOW, Usage, insist, measure
 from reserveflow.flows.private_server import private_server
 from reserveflow.simulation.book import simulate_book
 from reserveflow.simulation.lines import LINES
 
 VALUATION = date(2024, 12, 31)
-COMMAND = [sys.executable, "-c", "from reserveflow.cli.main import main; main()"]
 _PLAIN = """
 import sys
 from datetime import date
@@ -52,9 +52,7 @@ def close(book: Path, name: str, api_url: str | None = None, workers: int = 1) -
     config.write_text(yaml.safe_dump({**settings, "output": name, "execution": {"workers": workers}}))
     if api_url is None:
         return measure([sys.executable, "-c", _PLAIN, config, VALUATION])
-    return measure(
-        [*COMMAND, "run", config, "--valuation", VALUATION], {**os.environ, "PREFECT_API_URL": api_url}
-    )
+    return measure([*RESERVEFLOW, "run", config, "--valuation", VALUATION], PREFECT_API_URL=api_url)
 
 
 def insist_equal(book: Path, *names: str) -> None:
@@ -71,23 +69,35 @@ def main() -> None:
     parser.add_argument("--segments", type=int, default=100)
     parser.add_argument("--large", type=int, default=1000)
     given = parser.parse_args()
-    print(
-        f"--help, best of five        {min(measure([*COMMAND, '--help']).seconds for _ in range(5)):7.2f} s"
-    )
+    help_seconds = min(measure([*RESERVEFLOW, "--help"]).seconds for _ in range(5))
+    print(f"--help, best of five        {help_seconds:7.2f} s")
     with tempfile.TemporaryDirectory() as folder, private_server() as server:
-        # Numba compiles once on a machine, and that is not timed.
-        close(write_book(Path(folder) / "warm", 1), "plain")
-        book, url = write_book(Path(folder) / "usual", given.segments), server.api_url()
+        # Numba compiles once on a machine and a new server fills its caches, and neither is timed.
+        url = server.api_url()
+        close(write_book(Path(folder) / "warm", 1), "one", url)
+        book = write_book(Path(folder) / "usual", given.segments)
         plain, one, two = close(book, "plain"), close(book, "one", url), close(book, "two", url, workers=2)
         insist_equal(book, "plain", "one", "two")
+        added, speed = one.seconds / plain.seconds - 1, one.seconds / two.seconds
         _report(given.segments, "plain loop", plain)
-        _report(
-            given.segments, "one worker", one, f"orchestration adds {one.seconds / plain.seconds - 1:.0%}"
-        )
-        _report(given.segments, "two workers", two, f"{one.seconds / two.seconds:.2f} times as fast as one")
+        _report(given.segments, "one worker", one, f"orchestration adds {added:.0%}")
+        _report(given.segments, "two workers", two, f"{speed:.2f} times as fast as one")
+        with ThreadPoolExecutor(2) as pair:
+            both = max(pair.map(partial(close, book), ("left", "right")))
+        most = 2 * plain.seconds / both.seconds
+        _report(given.segments, "two loops", both, f"two cores do {most:.2f} times the work of one")
+        targets = {
+            "--help in half a second": help_seconds < 0.5,
+            "orchestration adds under 20%": added < 0.2,
+            "two workers are 1.7 times one": speed >= 1.7,
+        }
         if given.large:
             large = close(write_book(Path(folder) / "large", given.large), "two", url, workers=2)
-            _report(given.large, "two workers", large, f"{large.seconds / two.seconds:.1f} times as long")
+            growth = large.seconds / two.seconds
+            _report(given.large, "two workers", large, f"{growth:.1f} times as long")
+            targets["time grows with the segments"] = growth <= 1.1 * given.large / given.segments
+            targets["under 4 GB"] = large.peak_bytes < 4e9
+    insist(targets)
 
 
 def _report(segments: int, how: str, usage: Usage, remark: str = "") -> None:

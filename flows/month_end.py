@@ -23,7 +23,7 @@ def month_end(config: Path, valuation: date | None = None, reason: str | None = 
     extract = find_extract(config, valuation)
     with open_close(extract, reason) as run:
         ledger = ingest(run, wait_for=[extract])
-        with workers_warming_up(run, len(ledger.segments)):
+        with workers_warming_up(run.config, len(ledger.segments)):
             validated = validate(run, ledger)
             book = triangulate(run, ledger, wait_for=[validated])
             reconciled = reconcile(run, ledger, book)

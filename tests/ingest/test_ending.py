@@ -55,7 +55,7 @@ def test_a_mid_month_extract_warns_and_a_schedule_waits_unless_the_book_can_be_q
     assert "ends on 2024-05-15, 16 days before the valuation" in found.checks[RULE].message
     book = Folder(tmp_path)
     assert isinstance(why_not_arrived(book.configure(), MAY), StaleExtract)
-    assert why_not_arrived(book.configure(quality={"max_staleness_days": 36}), MAY) is None
+    assert why_not_arrived(book.configure(quality={"max_staleness_days": 35}), MAY) is None
 
 
 def test_a_schedule_waits_for_each_of_several_sources(tmp_path):

@@ -18,7 +18,6 @@ from reserveflow.schemas.errors import (
     NothingToValue,
     ReserveflowError,
 )
-from reserveflow.schemas.inputs import Quality
 from reserveflow.steps.option_tables import Secrets
 from reserveflow.triangles.calendar import last_day, month_of
 
@@ -32,17 +31,17 @@ def valuation_due(scheduled: datetime, timezone: str) -> date:
 def why_not_arrived(config: Config, valuation: date, secrets: Secrets = None) -> ReserveflowError | None:
     """Read the sources aside, without the book's lock and leaving no run behind.
 
-    The default limit alone would let through last month's extract, and one taken in mid-month. A limit above
-    the default says that the book can be quiet for a month, and is then the only test.
+    The default limit alone would let through last month's extract, and one taken in mid-month. A limit that
+    the user sets says how quiet the book can be, and is then the only test.
     """
-    can_be_quiet = config.quality.max_staleness_days > Quality().max_staleness_days
-    if not can_be_quiet:
+    has_own_limit = "max_staleness_days" in config.quality.model_fields_set
+    if not has_own_limit:
         config = _wanting_a_row_in_the_month(config, valuation)
     with tempfile.TemporaryDirectory(prefix="reserveflow-") as folder:
         try:
             ledger = ledgers.ingest(config, Path(folder), secrets=secrets)
             checks = ledgers.validate(ledger, config, valuation, scheduled=True)
-            if not can_be_quiet:
+            if not has_own_limit:
                 _insist_not_cut_short(checks)
             ledgers.triangulate(ledger, config, valuation)
         except (InputMissing, InputChanged, StaleExtract, NothingToValue) as absence:

@@ -20,6 +20,7 @@ import loky
 from threadpoolctl import threadpool_limits
 
 from reserveflow.methods.core.registry import all_methods
+from reserveflow.schemas.config import Config
 from reserveflow.schemas.errors import ConfigError
 from reserveflow.schemas.operations import Execution
 from reserveflow.steps.run import Run
@@ -59,9 +60,9 @@ def worker_processes(count: int, fits: int) -> Iterator[None]:
         pool.shutdown(kill_workers=True)
 
 
-def workers_warming_up(run: Run, segments: int) -> AbstractContextManager[None]:
+def workers_warming_up(config: Config, segments: int) -> AbstractContextManager[None]:
     """Start the pool that the fits will probably want, so that it imports while the ledger is checked."""
-    execution, methods = run.config.execution, run.config.methods
+    execution, methods = config.execution, config.methods
     fits = segments * (len(methods) if isinstance(methods, list) else _USUAL_FITS)
     return worker_processes(1 if execution.dask_scheduler else worker_count(execution), fits)
 
