@@ -114,8 +114,13 @@ def label_of(columns: list[str]) -> str:
     return " || '/' || ".join(columns) or f"'{WHOLE_BOOK}'"
 
 
-def ingest(config: Config, workspace: Path, *, secrets: Callable[[str], str] | None = None) -> Ledger:
-    """Read every source of the book into `workspace`, replacing any ledger that is there."""
+def ingest(
+    config: Config, workspace: Path, *, secrets: Callable[[str], str] | None = None, for_lineage: bool = True
+) -> Ledger:
+    """Read every source of the book into `workspace`, replacing any ledger that is there.
+
+    Apart from lineage, a large file's hash serves only to show that two sources have the same file.
+    """
     workspace.mkdir(parents=True, exist_ok=True)
     ledger = Ledger(workspace, ())
     for stale in (ledger.database, ledger.database.with_suffix(".duckdb.wal"), ledger.quarantine):
@@ -135,6 +140,7 @@ def ingest(config: Config, workspace: Path, *, secrets: Callable[[str], str] | N
                 timezone=config.calendar.timezone,
                 secrets=secrets,
                 before_scan=warm_up,
+                hash_large_files=for_lineage or len(config.claim_sources) > 1,
             )
             source = SourceTable(
                 index, name, kind, settings, loaded.inputs, dict(loaded.found), loaded.notices, {}

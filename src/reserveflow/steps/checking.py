@@ -48,7 +48,7 @@ def check_book(
     with tempfile.TemporaryDirectory(prefix="reserveflow-") as folder:
         workspace = Path(folder)
         logger.info("Reading the inputs")
-        ledger = ingest(config, workspace, secrets=secrets)
+        ledger = ingest(config, workspace, secrets=secrets, for_lineage=False)
         logger.info("Validating %s rows", f"{sum(file.rows for file in ledger.inputs):,}")
         # One screening of the rows serves all three steps.
         with screened(ledger, config, valuation) as book:

@@ -5,7 +5,7 @@ from decimal import ROUND_HALF_UP, Decimal
 import numpy as np
 import pytest
 
-from reserveflow.ingest.reader import blocks, load, one_pass
+from reserveflow.ingest.reader import blocks, decoding, limits, load, one_pass
 from reserveflow.schemas.columns import Column, Kind
 from reserveflow.schemas.errors import DataError
 
@@ -81,6 +81,33 @@ def test_a_clean_file_is_read_in_blocks_alone(read, monkeypatch, content, settin
     monkeypatch.delattr(one_pass, "_write_scan")
     monkeypatch.delattr(load, "load_thoroughly")
     assert outcome(read, content, **settings) == expected
+
+
+LONG = ledger(*[{}] * 400).encode()
+LAST = ledger({"line": "Zürich"}).splitlines(keepends=True)[1]
+
+
+@pytest.mark.parametrize(
+    "ending",
+    [
+        LAST.encode(),
+        LAST.encode("cp1252"),
+        LAST.encode("cp1252").replace(b"Z\xfcrich", b"home").replace(b"roof", b"\xfc"),
+        b"\n" + LAST.encode(),
+        LAST.encode() + b"\r\n\r\n\x1a",
+        (LAST.replace("\n", "\r") + LAST).encode(),
+        (LAST.replace("roof", '"a\nb"') + LAST).encode(),
+        LAST.encode()[:-12],
+        b"Total,,,,5000.0,\n",
+    ],
+)
+def test_what_follows_the_top_of_a_large_file_is_not_presumed_to_be_like_it(read, monkeypatch, ending):
+    expected = thoroughly(read, monkeypatch, LONG + ending)
+    monkeypatch.setattr(decoding, "PRESUMED_BYTES", 1000)
+    monkeypatch.setattr(decoding, "BLOCK", 2500)
+    monkeypatch.setattr(limits, "LINE_BYTES", 1000)
+    monkeypatch.setattr(blocks, "BLOCK_BYTES", 7000)
+    assert outcome(read, LONG + ending) == expected
 
 
 def test_a_quoted_amount_that_the_end_of_the_file_cuts_short_is_refused(read):

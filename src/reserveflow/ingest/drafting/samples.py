@@ -63,6 +63,7 @@ class Sample:
 
 def sample(connection: duckdb.DuckDBPyConnection, source: Source, directory: Path, scratch: Path) -> Sample:
     def top(raw: RawTable, file_names: tuple[str, ...]) -> Sample:
+        raw = raw.surveyed() if raw.surveyed else raw
         texts = ", ".join(trimmed(as_text(f"c{index}", kind)) for index, kind in enumerate(raw.types))
         try:
             rows = connection.execute(

@@ -20,6 +20,7 @@ from duckdb import DuckDBPyConnection
 
 from reserveflow.ingest.reader import limits, plain_values, totals
 from reserveflow.ingest.reader.database import quoted
+from reserveflow.ingest.reader.decoding import END_OF_FILE
 from reserveflow.ingest.reader.fields import DATED, NUMERIC, Binding, Field
 from reserveflow.ingest.reader.guesses import Guess, usual_rows
 from reserveflow.ingest.reader.plain_values import NotPlain
@@ -28,6 +29,7 @@ from reserveflow.schemas.columns import Kind
 
 BLOCK_BYTES = 16 << 20
 _MOST_THREADS = 4
+_TAIL_BYTES = 1 << 12
 _REPEATING = pa.dictionary(pa.int32(), pa.string())
 _TYPES = {
     Kind.AMOUNT: plain_values.AMOUNT,
@@ -56,32 +58,43 @@ def write_blocks(
         store_decimal_as_integer=True,
         store_schema=False,
     )
-    with writer, closing(_in_order(reader, _blocks(raw.text_file, raw.first_line))) as tables:
+    with writer, closing(_in_order(reader, raw.text_file, raw.first_line)) as tables:
         for table in tables:
             writer.write_table(table)
             rows += table.num_rows
     return rows
 
 
-def _blocks(path: Path, first_line: int) -> Iterator[pa.Buffer]:
-    with path.open("rb") as lines, pa.OSFile(str(path)) as stream:
+def _spans(path: Path, first_line: int) -> Iterator[tuple[int, int]]:
+    """The start and length of each block of whole lines, without any empty ones that end the file."""
+    with path.open("rb") as stream:
+        tail = stream.seek(max(path.stat().st_size - _TAIL_BYTES, 0))
+        size = tail + len(stream.read().rstrip(END_OF_FILE))
+        stream.seek(0)
         for _ in range(first_line - 1):
-            lines.readline()
-        while (start := lines.tell()) < (size := stream.size()):
-            lines.seek(min(start + BLOCK_BYTES, size))
-            lines.readline()
-            stream.seek(start)
-            yield stream.read_buffer(lines.tell() - start)
+            stream.readline()
+        while (start := stream.tell()) < size:
+            stream.seek(min(start + BLOCK_BYTES, size))
+            if not stream.readline(limits.LINE_BYTES).endswith(b"\n") and stream.tell() < size:
+                raise Unparsed
+            yield start, min(stream.tell(), size) - start
 
 
-def _in_order(reader: "_Reader", blocks: Iterator[pa.Buffer]) -> Generator[pa.Table, None, None]:
+def _in_order(reader: "_Reader", path: Path, first_line: int) -> Generator[pa.Table, None, None]:
     """Only a few blocks are in memory at once."""
-    threads = min(pa.cpu_count(), _MOST_THREADS)
+    [(cores,)] = reader.connection.execute("SELECT current_setting('threads')").fetchall()
+    threads = min(cores, _MOST_THREADS)
     waiting: deque[Future[pa.Table]] = deque()
+
+    def read(start: int, length: int) -> pa.Table:
+        with pa.OSFile(str(path)) as stream:
+            stream.seek(start)
+            return reader.read(stream.read_buffer(length))
+
     with ThreadPoolExecutor(threads) as pool:
-        for block in blocks:
-            waiting.append(pool.submit(reader.read, block))
-            if len(waiting) > threads:
+        for start, length in _spans(path, first_line):
+            waiting.append(pool.submit(read, start, length))
+            if len(waiting) > 2 * threads:
                 yield waiting.popleft().result()
         while waiting:
             yield waiting.popleft().result()
@@ -124,7 +137,7 @@ class _Reader:
         return types
 
     def read(self, block: pa.Buffer) -> pa.Table:
-        if '"' not in self.raw.absent and not plain_values.quotes_enclose_fields(block, self.delimiter):
+        if not (plain_values.is_utf8(block) and plain_values.quotes_enclose_fields(block, self.delimiter)):
             raise Unparsed
         with suppress(pa.ArrowInvalid, NotPlain):
             return self._of_values(self._parsed(block, self._as_values))
@@ -141,7 +154,8 @@ class _Reader:
         return csv.read_csv(
             pa.BufferReader(block),
             csv.ReadOptions(use_threads=False, block_size=block.size + limits.LINE_BYTES, column_names=names),
-            csv.ParseOptions(delimiter=self.delimiter, quote_char='"' not in self.raw.absent and '"'),
+            # An empty line has to fail as a row, or those after it would have the wrong numbers.
+            csv.ParseOptions(delimiter=self.delimiter, ignore_empty_lines=False),
             csv.ConvertOptions(
                 check_utf8=False,
                 column_types=types,

@@ -4,6 +4,7 @@ import codecs
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from io import IncrementalNewlineDecoder
+from itertools import islice
 from pathlib import Path
 
 import numpy as np
@@ -20,7 +21,10 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8"),
 )
-_END_OF_FILE = b"\r\n\x1a"
+END_OF_FILE = b"\r\n\x1a"
+PRESUMED_BYTES = 8 << 20
+_TOP_BLOCKS = 4
+"""More than is read in search of the header."""
 _WATCHED = ' \t"\0\x1a_tT'
 
 
@@ -50,6 +54,17 @@ def decoded(path: Path, place: str, encoding: str | None, scratch: Path) -> Text
     return text
 
 
+def presumed(path: Path, place: str, encoding: str | None) -> Text | None:
+    """A large file whose top is already in that form. Its reader has to prove the rest."""
+    if path.stat().st_size < PRESUMED_BYTES or (_marked_encoding(signature(path)) or encoding) not in (
+        None,
+        "utf-8",
+    ):
+        return None
+    top = _surveyed(path, place, _TOP_BLOCKS)
+    return top and replace(top, last_seen={})
+
+
 def _marked_encoding(start: bytes) -> str | None:
     for mark, encoding in _MARKS:
         if start.startswith(mark):
@@ -65,13 +80,13 @@ def _blocks(path: Path) -> Iterator[bytes]:
             yield block + stream.read(1) if block.endswith(b"\r") else block
 
 
-def _surveyed(path: Path, place: str) -> Text | None:
+def _surveyed(path: Path, place: str, blocks: int | None = None) -> Text | None:
     """Count the lines; None unless the file is UTF-8 whose lines all end in LF or all in CRLF."""
     decoder = codecs.getincrementaldecoder("utf-8")()
     feeds = returns = open_line = last_filled = 0
     last_seen = dict.fromkeys(_WATCHED + BEYOND_ASCII, 0)
     try:
-        for block in _blocks(path):
+        for block in islice(_blocks(path), blocks):
             if not block.isascii() or decoder.getstate()[0]:
                 decoder.decode(block)
             codes = np.frombuffer(block, np.uint8)
@@ -96,9 +111,9 @@ def _surveyed(path: Path, place: str) -> Text | None:
                 if (at := _last_place(block, character)) >= 0:
                     # Only the first block has a header, whose characters must be told from the rows'.
                     last_seen[character] = feeds + 1 - (block.count(b"\n", at) if is_first_block else 0)
-            if filled := len(block.rstrip(_END_OF_FILE)):
+            if filled := len(block.rstrip(END_OF_FILE)):
                 last_filled = feeds - block.count(b"\n", filled) + 1
-        decoder.decode(b"", final=True)
+        decoder.decode(b"", final=blocks is None)
     except UnicodeDecodeError:
         return None
     return Text(path, last_filled, last_seen) if returns in (0, feeds) else None

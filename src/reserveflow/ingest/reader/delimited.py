@@ -10,7 +10,7 @@ from pathlib import Path
 
 from reserveflow.ingest.reader import limits
 from reserveflow.ingest.reader.database import literal
-from reserveflow.ingest.reader.decoding import Text, decoded
+from reserveflow.ingest.reader.decoding import Text, decoded, presumed
 from reserveflow.ingest.reader.header import Header, Sought, find_header
 from reserveflow.ingest.reader.raw import RawTable, Record, file_argument, spooled
 from reserveflow.ingest.reader.wide import unpivoted
@@ -52,7 +52,18 @@ class _Layout:
 
 
 def open_delimited(path: Path, place: str, source: Source, sought: Sought, scratch: Path) -> RawTable:
-    text = decoded(path, place, source.encoding, scratch)
+    def surveyed() -> RawTable:
+        return _table(decoded(path, place, source.encoding, scratch), place, source, sought, scratch)
+
+    if not sought.wide and (top := presumed(path, place, source.encoding)):
+        table = _table(top, place, source, sought, scratch, is_whole=False)
+        return replace(table, surveyed=surveyed)
+    return surveyed()
+
+
+def _table(
+    text: Text, place: str, source: Source, sought: Sought, scratch: Path, *, is_whole: bool = True
+) -> RawTable:
     layout = _find_layout(text, place, source.delimiter, sought)
     width, named = layout.width, layout.named
     limits.check_columns(place, width)
@@ -72,8 +83,8 @@ def open_delimited(path: Path, place: str, source: Source, sought: Sought, scrat
         return described(
             unpivoted(place, layout.header.names, _records(text, place, layout), source, scratch)
         )
-    rows = text.lines - layout.first_line + 1
-    if rows < 1:
+    rows = text.lines - layout.first_line + 1 if is_whole else None
+    if rows is not None and rows < 1:
         return row_by_row()
     absent = {character for character, line in text.last_seen.items() if line < layout.first_line}
     if '"' in absent:

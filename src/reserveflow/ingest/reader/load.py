@@ -1,7 +1,7 @@
 """A user's table, read into DuckDB under our names and types."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from duckdb import DuckDBPyConnection
@@ -41,6 +41,7 @@ def load_table(
     timezone: str = "UTC",
     secrets: Callable[[str], str] | None = None,
     before_scan: Callable[[], None] = lambda: None,
+    hash_large_files: bool = True,
 ) -> LoadedTable:
     """Create the view `table`, with one row for each of the source's. It reads files in `scratch`.
 
@@ -52,6 +53,7 @@ def load_table(
     rowid: the row's place in the source, from 0.
 
     `before_scan` is called as each table's rows are handed to DuckDB, which leaves the interpreter idle.
+    Without `hash_large_files`, their `sha256` is empty.
     """
     wanted = wanted_columns(source, columns, segments, role, segments_required=segments_required)
     target = Target(connection, table, scratch)
@@ -60,15 +62,27 @@ def load_table(
     def load(raw: RawTable, file_names: tuple[str, ...]) -> Binding:
         binding = bind(raw, file_names, source, wanted)
         target.expect(raw.place, binding.fields)
-        notices.extend(raw.notices + binding.notices)
         before_scan()
-        if not load_in_one_pass(target, raw, binding, source, timezone):
+        is_loaded = load_in_one_pass(target, raw, binding, source, timezone)
+        if not is_loaded and raw.surveyed:
+            whole = raw.surveyed()
+            return load(replace(whole, notices=raw.notices + whole.notices), file_names)
+        notices.extend(raw.notices + binding.notices)
+        if not is_loaded:
             notices.extend(load_thoroughly(target, raw, binding, source, timezone))
         return binding
 
     sought = header_marks(source, wanted)
     visited = visit_tables(
-        connection, source, sought, directory, load, role=role, scratch=scratch, secrets=secrets
+        connection,
+        source,
+        sought,
+        directory,
+        load,
+        role=role,
+        scratch=scratch,
+        secrets=secrets,
+        hash_large_files=hash_large_files,
     )
     target.finish()
     inputs = tuple(

@@ -21,17 +21,18 @@ def load_in_one_pass(target: Target, raw: RawTable, binding: Binding, source: So
     if raw.first_line is None:
         return False
     path = target.next_part
+    rows: int | None
     try:
         guess = guess_forms(target.connection, raw, binding, source, timezone)
         try:
             rows = write_blocks(target.connection, raw, binding, guess, path)
         except Unparsed:
-            rows = _write_scan(target.connection, raw, binding, guess, path)
+            rows = None if raw.surveyed else _write_scan(target.connection, raw, binding, guess, path)
     except duckdb.Error as error:
         if not is_about_contents(error):
             raise
     else:
-        if raw.rows in (None, rows):
+        if rows is not None and raw.rows in (None, rows):
             target.part_done(rows, raw.first_line, guess.values)
             return True
     path.unlink(missing_ok=True)

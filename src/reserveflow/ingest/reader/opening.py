@@ -20,6 +20,8 @@ from reserveflow.schemas.sources import Source
 
 Result = TypeVar("Result")
 
+_LARGE_BYTES = 8 << 20
+
 # How the formats that we do not read start. Each would otherwise be taken for text.
 _OTHER_FORMATS = {
     rb"\xd0\xcf\x11\xe0": "an old xls workbook, or one with a password. Save it as plain xlsx",
@@ -52,6 +54,7 @@ def visit_tables(
     role: str,
     scratch: Path,
     secrets: Callable[[str], str] | None = None,
+    hash_large_files: bool = True,
 ) -> list[Visited[Result]]:
     """Call `visit` with each table and its file's names. A table can be scanned only during its visit."""
     scratch.mkdir(parents=True, exist_ok=True)
@@ -65,13 +68,14 @@ def visit_tables(
     for file in local_files(source, directory, role, scratch):
         with unchanged(file), TemporaryDirectory(dir=scratch) as folder, ThreadPoolExecutor(1) as hasher:
             for part in parts(file, Path(folder)):
-                digest = hasher.submit(sha256, part.fingerprinted)
+                is_hashed = hash_large_files or part.path.stat().st_size < _LARGE_BYTES
+                digest = hasher.submit(sha256, part.fingerprinted) if is_hashed else None
                 try:
                     table = _opened(connection, part, source, sought, Path(folder))
                     result = visit(replace(table, notices=part.notices + table.notices), part.names)
                 except IOException as error:
                     raise OSError(f"{part.location}: {error}") from error
-                visited.append(Visited(part.location, digest.result(), result))
+                visited.append(Visited(part.location, digest.result() if digest else "", result))
     return visited
 
 

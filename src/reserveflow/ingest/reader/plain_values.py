@@ -73,11 +73,23 @@ def refuse_labels(column: pa.Array) -> None:
         raise NotPlain
 
 
+def is_utf8(block: pa.Buffer) -> bool:
+    ends = pa.py_buffer(np.array([0, block.size], np.int64))
+    try:
+        pa.Array.from_buffers(pa.large_string(), 1, [None, ends, block]).validate(full=True)
+    except pa.ArrowInvalid:
+        return False
+    return True
+
+
 def quotes_enclose_fields(block: pa.Buffer, delimiter: str) -> bool:
-    """Arrow would read "12"5 as 125, and take a quotation that the block's end cuts short."""
+    """Each within one line. Arrow would read "12"5 as 125, and take a quotation that is never closed."""
     codes = np.frombuffer(block, np.uint8)
-    marks = np.flatnonzero(codes == ord('"'))
-    if len(marks) % 2:
+    is_mark = codes == ord('"')
+    if not is_mark.any():
+        return True
+    marks, breaks = np.flatnonzero(is_mark), np.flatnonzero((codes == ord("\n")) | (codes == ord("\r")))
+    if len(marks) % 2 or (np.searchsorted(marks, breaks) % 2).any():
         return False
     parts_fields = np.isin(np.arange(256), list(f'{delimiter}\r\n"'.encode()))
     # A mark at either end of the block is compared with itself.

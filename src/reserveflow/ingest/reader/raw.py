@@ -49,6 +49,8 @@ class RawTable:
     delimiter: str | None = None
     text_file: Path | None = None
     """The UTF-8 file that the scan reads, where it is one of delimited text."""
+    surveyed: Callable[[], "RawTable"] | None = None
+    """Where only the top of the text has been looked at: the table once all has. Until then, scan no more."""
     epoch: date = EXCEL_EPOCH
     notices: tuple[Notice, ...] = ()
 
