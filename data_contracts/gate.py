@@ -1,5 +1,6 @@
 """The Great Expectations gate: every rule is an expectation on what the scan of all rows found."""
 
+import logging
 import os
 import threading
 from collections.abc import Sequence
@@ -31,6 +32,8 @@ def _import_in_turn() -> None:
 @cache
 def _great_expectations() -> ModuleType:
     os.environ["GX_ANALYTICS_ENABLED"] = "false"
+    # Or it tells a worker's console of every temporary folder that it makes.
+    logging.getLogger("great_expectations.data_context.types.base").disabled = True
     # A third of its import goes on these, for the sake of expectations that no contract has.
     with deferred("scipy.stats", "altair"):
         import great_expectations

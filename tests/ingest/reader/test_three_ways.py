@@ -1,11 +1,14 @@
 """Arrow's blocks, the SQL scan and the thorough reading make the same of the same text."""
 
+import re
 from decimal import ROUND_HALF_UP, Decimal
 
 import numpy as np
+import pyarrow as pa
 import pytest
 
 from reserveflow.ingest.reader import blocks, decoding, limits, load, one_pass
+from reserveflow.ingest.reader.plain_text import quotes_enclose_fields
 from reserveflow.schemas.columns import Column, Kind
 from reserveflow.schemas.errors import DataError
 
@@ -108,6 +111,19 @@ def test_what_follows_the_top_of_a_large_file_is_not_presumed_to_be_like_it(read
     monkeypatch.setattr(limits, "LINE_BYTES", 1000)
     monkeypatch.setattr(blocks, "BLOCK_BYTES", 7000)
     assert outcome(read, LONG + ending) == expected
+
+
+def test_quotation_marks_pass_only_where_they_enclose_whole_fields():
+    field = r'(?:"(?:[^"\r\n]|"")*"|[^",\r\n]*)'
+    sound = re.compile(rf"{field}(?:[,\r\n]{field})*")
+    random, verdicts = np.random.default_rng(3), []
+    for _ in range(600):
+        text = "".join(random.choice(['"a",', "bc,", '"d,""e"\n', '""\r\n', ","], random.integers(1, 60)))
+        at = random.integers(len(text) + 1)
+        text = text[:at] + random.choice(["", '"', '""', "x", "\n"]) + text[at:]
+        verdicts.append(quotes_enclose_fields(pa.py_buffer(text.encode()), ","))
+        assert verdicts[-1] == bool(sound.fullmatch(text)), text
+    assert 100 < sum(verdicts) < 500
 
 
 def test_a_quoted_amount_that_the_end_of_the_file_cuts_short_is_refused(read):

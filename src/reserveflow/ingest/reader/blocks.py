@@ -18,7 +18,7 @@ import pyarrow.csv as csv
 import pyarrow.parquet as pq
 from duckdb import DuckDBPyConnection
 
-from reserveflow.ingest.reader import limits, plain_values, totals
+from reserveflow.ingest.reader import limits, plain_text, plain_values, totals
 from reserveflow.ingest.reader.database import quoted
 from reserveflow.ingest.reader.decoding import END_OF_FILE
 from reserveflow.ingest.reader.fields import DATED, NUMERIC, Binding, Field
@@ -137,7 +137,7 @@ class _Reader:
         return types
 
     def read(self, block: pa.Buffer) -> pa.Table:
-        if not (plain_values.is_utf8(block) and plain_values.quotes_enclose_fields(block, self.delimiter)):
+        if not (plain_text.is_utf8(block) and plain_text.quotes_enclose_fields(block, self.delimiter)):
             raise Unparsed
         with suppress(pa.ArrowInvalid, NotPlain):
             return self._of_values(self._parsed(block, self._as_values))

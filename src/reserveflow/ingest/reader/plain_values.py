@@ -73,30 +73,6 @@ def refuse_labels(column: pa.Array) -> None:
         raise NotPlain
 
 
-def is_utf8(block: pa.Buffer) -> bool:
-    ends = pa.py_buffer(np.array([0, block.size], np.int64))
-    try:
-        pa.Array.from_buffers(pa.large_string(), 1, [None, ends, block]).validate(full=True)
-    except pa.ArrowInvalid:
-        return False
-    return True
-
-
-def quotes_enclose_fields(block: pa.Buffer, delimiter: str) -> bool:
-    """Each within one line. Arrow would read "12"5 as 125, and take a quotation that is never closed."""
-    codes = np.frombuffer(block, np.uint8)
-    is_mark = codes == ord('"')
-    if not is_mark.any():
-        return True
-    marks, breaks = np.flatnonzero(is_mark), np.flatnonzero((codes == ord("\n")) | (codes == ord("\r")))
-    if len(marks) % 2 or (np.searchsorted(marks, breaks) % 2).any():
-        return False
-    parts_fields = np.isin(np.arange(256), list(f'{delimiter}\r\n"'.encode()))
-    # A mark at either end of the block is compared with itself.
-    before, after = codes.take(marks[::2] - 1, mode="clip"), codes.take(marks[1::2] + 1, mode="clip")
-    return bool(parts_fields[before].all() and parts_fields[after].all())
-
-
 def _stored(column: pa.Array, kind: type[np.generic]) -> NDArray[Any]:
     """The values of a column that was just parsed, with zero for each blank."""
     return np.frombuffer(column.buffers()[1], kind, len(column))
