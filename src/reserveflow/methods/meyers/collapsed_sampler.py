@@ -18,7 +18,7 @@ from reserveflow.triangles.arrays import Floats
 
 GAMMA, RHO, VARIANCE_SCALE, VARIANCE_STEP, VARIANCE_SHIFT = range(5)
 _TARGET_ACCEPTANCE = 0.3
-_CROSSING = 0.85
+_CROSSING = 0.95
 """The chance that a leap of γ or ρ lands across the centre. Over a half makes up for the rejections."""
 
 
@@ -272,15 +272,18 @@ def run_chain(
             if (kind == GAMMA and priors.gamma_sd == 0) or (kind == RHO and priors.rho_shape == 0):
                 continue
             is_scale, current = kind == VARIANCE_SCALE, gamma if kind == GAMMA else rho
-            if is_scale or sweep < 0:
+            # The leaps' law is learned from walks, and in the warm-up's last half from leaps as well.
+            learned = sweep + 3 * warmup // 4 + 1
+            walks = is_scale or 2 * sweep < -warmup or (sweep < 0 and sweep % 3 == 0)
+            if walks:
                 # Steps that avoid zero mix faster than normal ones.
                 size = 2 * rng.random() - 1
                 step, correction = strides[kind] * (size + copysign(0.5, size)), 0.0
             else:
                 step, correction = _leap(current, means[kind], mean_squares[kind], rng)
-            if not is_scale and -(warmup // 2) <= sweep < 0:
-                means[kind] += current / (warmup // 2)
-                mean_squares[kind] += current * current / (warmup // 2)
+            if not is_scale and sweep < 0 < learned:
+                means[kind] += (current - means[kind]) / learned
+                mean_squares[kind] += (current * current - mean_squares[kind]) / learned
             new_gamma, new_rho, first, factor, log_ratio = gamma, rho, ages, 1.0, -inf
             if kind == GAMMA and gamma + step < 1:
                 new_gamma = gamma + step
@@ -315,7 +318,7 @@ def run_chain(
                         excess[d] *= factor
             chain.tally[0, kind] += accepted
             chain.tally[1, kind] += 1
-            if sweep < 0:
+            if sweep < 0 and walks:
                 strides[kind] *= exp((accepted - _TARGET_ACCEPTANCE) / sqrt(warmup + sweep + 1.0))
 
         _draw_effects(terms, system, levels, beta, rng)
