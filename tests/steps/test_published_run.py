@@ -149,7 +149,7 @@ def test_a_rerun_supersedes_and_refits_only_what_changed(tmp_path, monkeypatch):
     )
     override = {"overrides": [{"origin": 2024, "ultimate": 1e6, "reason": "Hail"}]}
     second = book.close(
-        "2024-05-31", selection=override, methods=[*METHODS[:2], {**METHODS[2], "process": "odp"}]
+        "2024-05-31", selection=override, methods=[*METHODS[:2], {**METHODS[2], "family": "poisson"}]
     )
     assert fitted == ["odp_bootstrap_paid"]
     assert second.manifest.supersedes == first.manifest.run_id
