@@ -1,10 +1,13 @@
 """Booking one triangle, with no files."""
 
+from pathlib import Path
+
 import pandas as pd
 
 from reserveflow.close.booked_rows import reserves_block
 from reserveflow.close.booking import book_segment
 from reserveflow.close.segment_fits import SegmentFits
+from reserveflow.ingest.ledger import Ledger
 from reserveflow.methods.core.engine import Surroundings
 from reserveflow.schemas.config import Config
 from reserveflow.schemas.settings import validated
@@ -17,7 +20,7 @@ def configured(methods, **settings):
 
 def booking_of(triangle, methods, **selection):
     config = configured(methods, selection=selection)
-    plan, decisions = plan_close(config, [triangle])
+    plan, decisions = plan_close(config, Ledger(Path(), (), (triangle.segment,)), [triangle])
     fits = SegmentFits(plan, triangle, Surroundings())
     return book_segment(fits, decisions.rules[triangle.segment], decisions.overrides, config.selection.range)
 
