@@ -88,13 +88,13 @@ def test_an_int96_timestamp_is_an_instant_if_spark_wrote_it(written, metadata, d
         ("M", ["1969-11-01", "2024-05-01"], 1),
         ("Q", ["1969-10-01", "2024-04-01"], 3),
         ("Y", ["1969-01-01", "2024-01-01"], 12),
-        ("Y-JUN", [None, None], None),
+        ("Y-JUN", [None, None], 0),
     ],
 )
 def test_a_pandas_period_is_that_period_or_is_unreadable(written, frequency, starts, months):
     table = written(pa.array(pd.PeriodIndex(["1969-11-15", "2024-05-17"], freq=frequency).array))
     assert (table["accident_date"], table["accident_date_months"]) == (starts, [months] * 2)
-    assert all(table["unreadable"]) == (months is None)
+    assert all(table["unreadable"]) == (None in starts)
 
 
 def test_text_stored_as_bytes_is_text_and_names_are_exact(read, tmp_path):

@@ -5,12 +5,15 @@ from decimal import ROUND_HALF_UP, Decimal
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.parquet as pq
 import pytest
 
 from reserveflow.ingest.reader import blocks, decoding, limits, load, one_pass
+from reserveflow.ingest.reader.database import connect
 from reserveflow.ingest.reader.plain_text import quotes_enclose_fields
 from reserveflow.schemas.columns import Column, Kind
 from reserveflow.schemas.errors import DataError
+from reserveflow.schemas.sources import Source
 
 COLUMNS = (
     Column("claim_id", Kind.TEXT),
@@ -142,3 +145,38 @@ def test_amounts_are_the_written_ones_to_six_decimals(read, digits, decimals):
     table = read("accident_date,paid\n" + "".join(f"2024-01-31,{one}\n" for one in written))
     expected = [Decimal(one).quantize(Decimal("1e-6"), ROUND_HALF_UP) for one in written]
     assert [row["paid"] for row in table.rows] == expected
+
+
+@pytest.mark.parametrize("is_clean", [True, False])
+def test_rows_keep_their_numbers_and_order_when_many_threads_read_them(tmp_path, is_clean):
+    rows = np.arange(300_000)
+    last = "2024-01-31" if is_clean else "31 Jan 2024"
+    days = ["2024-01-31"] * (len(rows) - 1) + [last]
+    table = pa.table({"accident_date": days, "paid": rows, "line": rows % 5})
+    pq.write_table(table, tmp_path / "claims.parquet", row_group_size=20_000)
+    source = Source(path="claims.parquet", where={"line": list("012345678")})
+    with connect(None, tmp_path) as connection:
+        connection.execute("SET threads = 4")
+        load.load_table(connection, "loaded", source, COLUMNS, tmp_path, role="claims", scratch=tmp_path)
+        placed = "SELECT count(*) FROM loaded WHERE source_line = paid + 1 AND rowid = paid"
+        assert connection.execute(placed).fetchall() == [(len(rows),)]
+
+
+@pytest.mark.parametrize("delimiter", ",;")
+def test_one_slip_does_not_settle_the_mark_of_amounts_that_read_two_ways(read, monkeypatch, delimiter):
+    content = ledger({"rate": ""}, *[{"paid": "1.234", "rate": ""}] * 30).replace(",", delimiter)
+    content = content.replace("roof", "2,50") if delimiter == ";" else content
+    rows, rules = outcome(read, content)
+    assert (rows, rules) == thoroughly(read, monkeypatch, content)
+    assert (rows[1]["paid"], rules) == (
+        (1234, []) if delimiter == ";" else (Decimal("1.234"), ["decimal_mark_assumed"])
+    )
+
+
+@pytest.mark.parametrize(
+    ("usual", "padded"),
+    [("31/01/2020", "30/01/20  "), ("31.01.2024", "30.01.202 "), ("20240131", "2024013\t")],
+)
+def test_padding_is_not_taken_for_the_last_digits_of_a_date(read, monkeypatch, usual, padded):
+    content = ledger({"accident_date": usual}, {"accident_date": padded})
+    assert outcome(read, content) == thoroughly(read, monkeypatch, content)

@@ -19,6 +19,8 @@ def connect(path: Path | None, scratch: Path, *, read_only: bool = False) -> duc
             "autoload_known_extensions": False,
             "memory_limit": MEMORY_LIMIT,
             "temp_directory": str(scratch / "spill"),
+            # It turns a long IN list into a join, after which rows lose the order that numbers them.
+            "disabled_optimizers": "in_clause",
             # The file is scratch, so it is written the quickest way: lightly compressed and never synced.
             "storage_compatibility_version": "v1.0.0",
             "disabled_compression_methods": "fsst,rle",

@@ -14,6 +14,7 @@ from reserveflow.ingest.reader.cells import is_fractional, trimmed
 from reserveflow.ingest.reader.database import literal
 from reserveflow.ingest.reader.date_forms import DateColumn
 from reserveflow.ingest.reader.dates import Form
+from reserveflow.ingest.reader.evidence import Evidence
 from reserveflow.ingest.reader.fields import DATED, NUMERIC, Binding, Field
 from reserveflow.ingest.reader.numbers import AMOUNT
 from reserveflow.ingest.reader.raw import RawTable
@@ -23,6 +24,8 @@ from reserveflow.schemas.sources import Source
 
 _SAMPLE_ROWS = 500
 _GIVE_UP = "error('not a clean file')"
+_ONE_WAY = re.compile(r"-?(?:\d+([.,])(?:\d\d?|\d{4,})|(?:0|\d{4,})([.,])\d{3})")
+_TWO_WAY = re.compile(r" *[-+]?[1-9]\d?\d?[.,]\d{3} *")
 _ISO_DATE = r"\d{4}-\d\d-\d\d"
 _ISO_TIMESTAMP = r"[1-9]\d{3}-\d\d-\d\d[ T](?:[01]\d|2[0-3]):[0-5]\d(?::[0-5]\d(?:\.\d+)?)?"
 
@@ -43,13 +46,12 @@ def guess_forms(
     texts = ", ".join(field.text for field in binding.fields)
     top = connection.execute(f"SELECT {texts} FROM {raw.scan} LIMIT {_SAMPLE_ROWS}").fetchall()
     samples = {field: [row[at] for row in top if row[at]] for at, field in enumerate(binding.fields)}
-    written = [
-        text
+    shown = (
+        _shown_mark(sample)
         for field, sample in samples.items()
         if field.kind in NUMERIC and field.sql_type == "VARCHAR"
-        for text in sample
-    ]
-    mark = source.decimal or _shown_mark(written)
+    )
+    mark = source.decimal or next(filter(None, shown), None)
     values, iso_dates = {}, set()
     for field, sample in samples.items():
         if field.kind in DATED:
@@ -90,11 +92,10 @@ def _checked(field: Field, test: str, value: str) -> str:
 
 
 def _shown_mark(sample: Sequence[str]) -> str | None:
-    """The mark in a value, such as 12.5, that it cannot be parting thousands in."""
-    for text in sample:
-        if found := re.fullmatch(r"-?(?:\d+([.,])(?:\d\d?|\d{4,})|(?:0|\d{4,})([.,])\d{3})", text):
-            return found[1] or found[2]
-    return None
+    """The mark in values that read one way, as 12.5 does, unless they are so few that they may be slips."""
+    marks = [found[1] or found[2] for text in sample if (found := _ONE_WAY.fullmatch(text))]
+    evidence = Evidence(len(marks), 0, sum(bool(_TWO_WAY.fullmatch(text)) for text in sample))
+    return marks[0] if marks and not evidence.slight else None
 
 
 def _number(field: Field, mark: str | None, absent: frozenset[str]) -> str:
@@ -126,15 +127,17 @@ def _date(field: Field, sample: Sequence[str], raw: RawTable, date_order: str | 
     text, first = field.text, sample[0] if sample else ""
     if re.fullmatch(_ISO_TIMESTAMP, first):
         return _checked(field, f"regexp_full_match({text}, '{_ISO_TIMESTAMP}')", f"left({text}, 10)::DATE")
+    # strptime skips padding, and would take the year of "31/01/20  " as 20.
+    unpadded = f"right({text}, 1) >= '0'"
     if re.fullmatch(r"(?:19|20)\d{6}", first):
         test = f"strlen({text}) = 8 AND {text} BETWEEN '19' AND '21' AND NOT contains({text}, ' ')"
-        return _checked(field, test, f"strptime({text}, '%Y%m%d')::DATE")
+        return _checked(field, f"{test} AND {unpadded}", f"strptime({text}, '%Y%m%d')::DATE")
     if found := re.fullmatch(r"\d\d?([-/.])\d\d?\1\d{4}", first):
         shown = DateColumn(field.theirs, ((one, 1, 0) for one in sample), raw.epoch).proven_order
         order = Form[date_order.upper()] if date_order else shown
         if order in (Form.DMY, Form.MDY):
             form = found[1].join(("%d", "%m", "%Y") if order is Form.DMY else ("%m", "%d", "%Y"))
             test = f"{text} LIKE '%{found[1]}20__' OR {text} LIKE '%{found[1]}19__'"
-            return _checked(field, test, f"strptime({text}, '{form}')::DATE")
+            return _checked(field, f"({test}) AND {unpadded}", f"strptime({text}, '{form}')::DATE")
     # DuckDB's cast takes 20-01-01 as the year 20, and `infinity`.
     return _checked(field, f"{text} >= '1' AND {text} LIKE '____-__-__'", f"{text}::DATE")

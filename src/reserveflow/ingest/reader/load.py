@@ -50,7 +50,7 @@ def load_table(
     segment_0, segment_1...: the text of `segments`.
     unreadable, unreadable_kind: a sentence and `date`, `amount` or `row`, where the row cannot be read.
     set_aside: `filtered_out` or `totals_row`. Such a row keeps its amounts and is never unreadable.
-    rowid: the row's place in the source, from 0.
+    rowid: a number that rises with the row's place in the source.
 
     `before_scan` is called as each table's rows are handed to DuckDB, which leaves the interpreter idle.
     Without `hash_large_files`, their `sha256` is empty.

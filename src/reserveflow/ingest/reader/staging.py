@@ -51,9 +51,9 @@ class Staged:
 
     @property
     def relation(self) -> str:
-        """The filled rows, with `line`, `text_<i>` for each field and `number_<i>` for a numeric one."""
+        """The filled rows, with `place`, `line`, `text_<i>` for each field and `number_<i>` if numeric."""
         line = "" if self.raw.first_line is None else f", rowid + {self.raw.first_line} AS line"
-        return f"(SELECT * {line} FROM {STAGED} WHERE NOT skipped)"
+        return f"(SELECT *, rowid AS place {line} FROM {STAGED} WHERE NOT skipped)"
 
     def date_column(self, index: int) -> DateColumn:
         relation = f"(SELECT line, text_{index} AS text FROM {self.relation} WHERE fault IS NULL)"

@@ -5,7 +5,6 @@ remarks on its rows. Any other goes into a table, where its totals can be settle
 """
 
 from collections.abc import Collection, Sequence
-from itertools import accumulate
 from pathlib import Path
 
 from duckdb import DuckDBPyConnection
@@ -43,6 +42,8 @@ class Target:
         self._first_lines: dict[int, int] = {}
         """Of each file that is a part."""
         self._part_columns: Collection[str] = ()
+        self._starts = [0]
+        """The least `rowid` that each file can have, the next included."""
 
     @property
     def next_file(self) -> int:
@@ -71,7 +72,8 @@ class Target:
             f"{quoted(name)} {sql_type}" + " USING COMPRESSION uncompressed" * (name in ids)
             for name, sql_type in self.columns.items()
         )
-        self.connection.execute(f"CREATE OR REPLACE TABLE {self.stored} ({columns})")
+        # Rows arrive in any order, so each brings its place in its file.
+        self.connection.execute(f"CREATE OR REPLACE TABLE {self.stored} ({columns}, place BIGINT)")
 
     @property
     def columns(self) -> dict[str, str]:
@@ -91,27 +93,31 @@ class Target:
         return int(rows)
 
     def stored_done(self, rows: int) -> None:
-        self.rows.append(rows)
+        query = f"SELECT coalesce(max(place) + 1, 0) FROM {self.stored} WHERE source_file = {self.next_file}"
+        [(places,)] = self.connection.execute(query).fetchall()
+        self._done(rows, places)
 
     def part_done(self, rows: int, first_line: int, columns: Collection[str]) -> None:
         """Record `next_part`, whose rows follow `first_line` one by one."""
         self._first_lines[self.next_file], self._part_columns = first_line, columns
-        self.rows.append(rows)
+        self._done(rows, rows)
 
     def finish(self) -> None:
         queries = [self._parts()] if self._first_lines else []
         if len(self._first_lines) < len(self.rows):
-            in_parts = [rows * (file in self._first_lines) for file, rows in enumerate(self.rows)]
-            queries.append(
-                f"SELECT *, rowid + {list(accumulate(in_parts))}[source_file + 1] AS rowid FROM {self.stored}"
-            )
+            rowid = f"place + {self._starts}[source_file + 1]"
+            queries.append(f"SELECT * EXCLUDE place, {rowid} AS rowid FROM {self.stored}")
         self.connection.execute(f"CREATE OR REPLACE VIEW {self.name} AS {' UNION ALL '.join(queries)}")
+
+    def _done(self, rows: int, places: int) -> None:
+        self.rows.append(rows)
+        self._starts.append(self._starts[-1] + places)
 
     def _part(self, file: int) -> Path:
         return self._stem.with_name(f"{self._stem.name}-{file}.parquet")
 
     def _parts(self) -> str:
-        files, starts = list(self._first_lines), [0, *accumulate(self.rows)]
+        files = list(self._first_lines)
 
         def of_file(numbers: Collection[int]) -> str:
             return f"{list(numbers)}[file_index::BIGINT + 1]"
@@ -122,7 +128,7 @@ class Target:
         values |= {
             "source_file": of_file(files),
             "source_line": f"file_row_number + {of_file(self._first_lines.values())}",
-            "rowid": f"file_row_number + {of_file([starts[file] for file in files])}",
+            "rowid": f"file_row_number + {of_file([self._starts[file] for file in files])}",
         }
         listed = ", ".join(f"{value} AS {quoted(name)}" for name, value in values.items())
         paths = ", ".join(file_argument(self._part(file)) for file in files)

@@ -166,6 +166,6 @@ def _select(file: int, staged: Staged, conversions: Mapping[int, _Conversion]) -
             {file}, line, {", ".join(values)},
             CASE WHEN {is_read} THEN coalesce({", ".join(["fault", *sentences])}) END,
             CASE WHEN {is_read} THEN CASE WHEN fault IS NOT NULL THEN 'row' {" ".join(kinds)} END END,
-            aside
+            aside, place
         FROM sorted
     """
