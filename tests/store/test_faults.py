@@ -7,6 +7,7 @@ import random
 import resource
 import signal
 import sys
+import tempfile
 import time
 from collections import Counter
 from contextlib import contextmanager
@@ -19,6 +20,7 @@ import pytest
 from reserveflow.ingest.reader import opening
 from reserveflow.schemas.errors import InputChanged
 from reserveflow.steps import plain
+from reserveflow.steps.checking import check_book
 from reserveflow.steps.publishing import publish
 from reserveflow.steps.recovery import exclusive_and_recovered
 from reserveflow.steps.run import open_run
@@ -272,6 +274,16 @@ def test_the_databases_word_for_a_full_disk_becomes_the_systems_with_the_folder(
         raise full
     assert (caught.value.errno, Path(caught.value.filename)) == (errno.ENOSPC, book.out)
     assert listed(book.config)[-1]["status"] == "failed"
+
+
+def test_a_check_names_the_scratch_disk_that_is_full(book, monkeypatch):
+    def write_table(*_):
+        raise OSError(errno.ENOSPC, f"Error writing bytes to file. Detail: {os.strerror(errno.ENOSPC)}")
+
+    monkeypatch.setattr("pyarrow.parquet.ParquetWriter.write_table", write_table)
+    with pytest.raises(OSError, match="No space") as caught:
+        check_book(book.configure(), date.fromisoformat(JUNE))
+    assert caught.value.filename == tempfile.gettempdir()
 
 
 def test_an_input_that_grows_while_it_is_read_publishes_nothing(book, monkeypatch):

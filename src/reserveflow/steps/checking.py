@@ -22,6 +22,7 @@ from reserveflow.schemas.errors import ConfigError
 from reserveflow.schemas.rows import gather
 from reserveflow.schemas.tables import TRIANGLES
 from reserveflow.steps.decisions import plan_close
+from reserveflow.steps.full_disk import naming_a_full_disk
 from reserveflow.steps.option_tables import Secrets, read_curve, read_option_tables
 from reserveflow.store.folder import open_store
 from reserveflow.store.manifest import QUARANTINE
@@ -45,7 +46,10 @@ def check_book(
     check_entries(config.methods)
     if triangles_file is not None and not triangles_file.absolute().parent.is_dir():
         raise ConfigError(f"--triangles: there is no folder {triangles_file.parent}. Create it first.")
-    with tempfile.TemporaryDirectory(prefix="reserveflow-") as folder:
+    with (
+        tempfile.TemporaryDirectory(prefix="reserveflow-") as folder,
+        naming_a_full_disk(Path(folder).parent),
+    ):
         workspace = Path(folder)
         logger.info("Reading the inputs")
         ledger = ingest(config, workspace, secrets=secrets, for_lineage=False)

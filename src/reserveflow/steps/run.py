@@ -1,8 +1,6 @@
 """The life of a run: its lock, its workspace, and the record that it leaves however it ends."""
 
-import errno
 import hashlib
-import os
 import secrets
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -15,6 +13,7 @@ from reserveflow.schemas.checks import ContractError
 from reserveflow.schemas.config import Config
 from reserveflow.schemas.config_file import resolved_yaml
 from reserveflow.schemas.errors import ConfigError, DataError, ReserveflowError
+from reserveflow.steps.full_disk import naming_a_full_disk
 from reserveflow.steps.recovery import LEDGER, STAGING, end_run, exclusive_and_recovered
 from reserveflow.store.fingerprint import code_sha256, library_versions
 from reserveflow.store.folder import open_store
@@ -101,7 +100,7 @@ def open_run(
             store.writer,
         )
         try:
-            with _naming_a_full_disk(store.root):
+            with naming_a_full_disk(store.root):
                 _start(run, store, resolved_yaml(config).encode())
                 yield run
         except BaseException as error:
@@ -159,18 +158,6 @@ def _insist_same_book(store: Store, publication: Publication, name: str, reason:
             f'{store.location()} holds the book "{publication.book}", not "{name}". Give this book its own '
             "`output` or, if it has been renamed, say so with --reason."
         )
-
-
-@contextmanager
-def _naming_a_full_disk(folder: Path) -> Iterator[None]:
-    """DuckDB and XlsxWriter have errors of their own for it, and the others do not say where."""
-    try:
-        yield
-    except Exception as error:
-        for number in (errno.ENOSPC, errno.EDQUOT):
-            if os.strerror(number) in str(error) and not getattr(error, "filename", None):
-                raise OSError(number, os.strerror(number), str(folder)) from error
-        raise
 
 
 def _start(run: Run, store: Store, configuration: bytes) -> None:
