@@ -180,3 +180,12 @@ def test_one_slip_does_not_settle_the_mark_of_amounts_that_read_two_ways(read, m
 def test_padding_is_not_taken_for_the_last_digits_of_a_date(read, monkeypatch, usual, padded):
     content = ledger({"accident_date": usual}, {"accident_date": padded})
     assert outcome(read, content) == thoroughly(read, monkeypatch, content)
+
+
+@pytest.mark.parametrize("ending", ["", "\x1a"])
+@pytest.mark.parametrize("title", ['"Claims\nto date"\n', '"Claims\n\nto date"\n\n', "Claims\n\n"])
+def test_no_row_is_lost_below_a_title_of_several_lines(read, monkeypatch, title, ending):
+    content = title + ledger({"paid": "1"}, {"paid": "2"}) + ending
+    first = title.count("\n") + 2
+    for rows, _ in (outcome(read, content), thoroughly(read, monkeypatch, content)):
+        assert [(row["source_line"], row["paid"]) for row in rows] == [(first, 1), (first + 1, 2)]

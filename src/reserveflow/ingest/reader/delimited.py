@@ -89,13 +89,14 @@ def _table(
     absent = {character for character, line in text.last_seen.items() if line < layout.first_line}
     if '"' in absent:
         absent |= {"\n", layout.delimiter}
-    scan = _scan(text.path, layout.delimiter, layout.first_line, named, width)
+    # DuckDB skips records, not lines: a quoted title or name may have several.
+    scan = _scan(text.path, layout.delimiter, layout.header.position + 1, named, width)
     types = ("VARCHAR",) * width
     table = RawTable(place, header, scan, types, layout.first_line, rows, row_by_row, frozenset(absent))
     return described(replace(table, text_file=text.path))
 
 
-def _scan(path: Path, delimiter: str, first_line: int, named: int, width: int) -> str:
+def _scan(path: Path, delimiter: str, skipped: int, named: int, width: int) -> str:
     # DuckDB drops empty fields past the last column, which would hide the shift that an unquoted 1,234.50
     # makes. So it gets one column to spare, and no text counts as NULL: only a field that is absent does.
     columns = ", ".join(f"c{index}: 'VARCHAR'" for index in range(width + 1))
@@ -106,7 +107,7 @@ def _scan(path: Path, delimiter: str, first_line: int, named: int, width: int) -
         END AS fault
         FROM read_csv(
             {file_argument(path)}, columns = {{{columns}}}, auto_detect = false, header = false,
-            skip = {first_line - 1}, delim = {literal(delimiter)}, quote = '"', escape = '"',
+            skip = {skipped}, delim = {literal(delimiter)}, quote = '"', escape = '"',
             null_padding = true, nullstr = '\n', compression = 'none', hive_partitioning = false
         )
     )"""

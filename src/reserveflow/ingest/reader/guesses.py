@@ -51,7 +51,7 @@ def guess_forms(
         for field, sample in samples.items()
         if field.kind in NUMERIC and field.sql_type == "VARCHAR"
     )
-    mark = source.decimal or next(filter(None, shown), None)
+    mark = next(filter(None, [source.decimal, *shown]), None)
     values, iso_dates = {}, set()
     for field, sample in samples.items():
         if field.kind in DATED:
