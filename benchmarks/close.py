@@ -26,7 +26,8 @@ from reserveflow.simulation.lines import LINES
 
 VALUATION = date(2024, 12, 31)
 _PLAIN = """
-import sys
+import gc, sys
+gc.set_threshold(100_000)  # as the command does
 from datetime import date
 from reserveflow.schemas.config_file import load_config
 from reserveflow.steps.plain import close
