@@ -8,12 +8,13 @@ Only reserveflow validates anything.
 
 import argparse
 import sys
+from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
 import duckdb
 
-from benchmarks.processes import RESERVEFLOW, Usage, insist, measure
+from benchmarks.processes import RESERVEFLOW, Usage, insist, measure, quickest
 
 ROWS, ROWS_PER_CLAIM, SEGMENTS = 10_000_000, 5, 100
 VALUATION = "2024-12-31"
@@ -95,7 +96,7 @@ def _refuse_disagreement(side: str, folder: Path) -> None:
 
 
 def compare(rows: int, folder: Path, sides: list[str], repeats: int) -> dict[str, Usage]:
-    """Each side's median run. They take turns, after a first run that shows that their triangles agree."""
+    """Each side's quickest run, after a first that shows that their triangles agree."""
     folder.mkdir(parents=True, exist_ok=True)
     write_ledger(folder / "ledger.csv", rows)
     (folder / "reserving.yaml").write_text(_CONFIG)
@@ -103,8 +104,8 @@ def compare(rows: int, folder: Path, sides: list[str], repeats: int) -> dict[str
         measure(_COMMANDS[side], folder)
         if side != OURS:
             _refuse_disagreement(side, folder)
-    turns = [{side: measure(_COMMANDS[side], folder) for side in sides} for _ in range(repeats)]
-    usages = {side: sorted(turn[side] for turn in turns)[repeats // 2] for side in sides}
+    runs = (partial(measure, _COMMANDS[side], folder) for side in sides)
+    usages = dict(zip(sides, quickest(repeats, *runs), strict=True))
     print(
         f"{rows:,} transactions, {rows // ROWS_PER_CLAIM:,} claims, {SEGMENTS} segments. The triangles agree."
     )

@@ -1,6 +1,6 @@
 """A full close with the default methods and 10,000 draws, on a running Prefect server.
 
-    python -m benchmarks.close [--segments N] [--large N]
+    python -m benchmarks.close [--segments N] [--large N] [--repeats N]
 
 The yardstick is the same steps in a plain loop, with no Prefect. Every figure is of a whole process, and
 the published values must be the same bit for bit before any is reported. Two such loops at once show what
@@ -8,6 +8,7 @@ the machine's second core is worth. `--large 0` leaves out the larger book.
 """
 
 import argparse
+import shutil
 import sys
 import tempfile
 from concurrent.futures import ThreadPoolExecutor
@@ -19,7 +20,7 @@ from pathlib import Path
 import pandas as pd
 import yaml
 
-from benchmarks.processes import RESERVEFLOW, Usage, insist, measure
+from benchmarks.processes import RESERVEFLOW, Usage, insist, measure, quickest
 from reserveflow.flows.private_server import private_server
 from reserveflow.simulation.book import simulate_book
 from reserveflow.simulation.lines import LINES
@@ -48,12 +49,19 @@ def write_book(folder: Path, segments: int) -> Path:
 
 def close(book: Path, name: str, api_url: str | None = None, workers: int = 1) -> Usage:
     """Through the flow on that server, or with none in a plain loop."""
+    # Or its fits would be reused.
+    shutil.rmtree(book / name, ignore_errors=True)
     config = book / f"{name}.yaml"
     settings = {"segments": ["line"], "claims": {"path": "claims.csv"}, "exposure": {"path": "premium.csv"}}
     config.write_text(yaml.safe_dump({**settings, "output": name, "execution": {"workers": workers}}))
     if api_url is None:
         return measure([sys.executable, "-c", _PLAIN, config, VALUATION])
     return measure([*RESERVEFLOW, "run", config, "--valuation", VALUATION], PREFECT_API_URL=api_url)
+
+
+def two_loops(book: Path) -> Usage:
+    with ThreadPoolExecutor(2) as pair:
+        return max(pair.map(partial(close, book), ("left", "right")))
 
 
 def insist_equal(book: Path, *names: str) -> None:
@@ -69,23 +77,28 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--segments", type=int, default=100)
     parser.add_argument("--large", type=int, default=1000)
+    parser.add_argument("--repeats", type=int, default=3)
     given = parser.parse_args()
-    help_seconds = min(measure([*RESERVEFLOW, "--help"]).seconds for _ in range(5))
+    help_seconds = quickest(5, partial(measure, [*RESERVEFLOW, "--help"]))[0].seconds
     print(f"--help, best of five        {help_seconds:7.2f} s")
     with tempfile.TemporaryDirectory() as folder, private_server() as server:
         # Numba compiles once on a machine and a new server fills its caches, and neither is timed.
         url = server.api_url()
         close(write_book(Path(folder) / "warm", 1), "one", url)
         book = write_book(Path(folder) / "usual", given.segments)
-        plain, one, two = close(book, "plain"), close(book, "one", url), close(book, "two", url, workers=2)
+        plain, one, two, both = quickest(
+            given.repeats,
+            partial(close, book, "plain"),
+            partial(close, book, "one", url),
+            partial(close, book, "two", url, workers=2),
+            partial(two_loops, book),
+        )
         insist_equal(book, "plain", "one", "two")
         added, speed = one.seconds / plain.seconds - 1, one.seconds / two.seconds
+        most = 2 * plain.seconds / both.seconds
         _report(given.segments, "plain loop", plain)
         _report(given.segments, "one worker", one, f"orchestration adds {added:.0%}")
         _report(given.segments, "two workers", two, f"{speed:.2f} times as fast as one")
-        with ThreadPoolExecutor(2) as pair:
-            both = max(pair.map(partial(close, book), ("left", "right")))
-        most = 2 * plain.seconds / both.seconds
         _report(given.segments, "two loops", both, f"two cores do {most:.2f} times the work of one")
         targets = {
             "--help in half a second": help_seconds < 0.5,

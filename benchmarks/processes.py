@@ -5,7 +5,7 @@ import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import suppress
 from dataclasses import dataclass
@@ -48,6 +48,12 @@ def measure(command: Sequence[object], folder: Path | None = None, **environment
             sys.exit(f"{' '.join(map(str, command))} failed:\n{output.read()}")
     own_peak = usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024)
     return Usage(seconds, usage.ru_utime + usage.ru_stime, max(peak, own_peak))
+
+
+def quickest(repeats: int, *runs: Callable[[], Usage]) -> list[Usage]:
+    """Each one's best. They take turns, so that a slow spell of the machine does not fall on one alone."""
+    turns = [[run() for run in runs] for _ in range(repeats)]
+    return [min(usages) for usages in zip(*turns, strict=True)]
 
 
 def _with(environment: Mapping[str, str]) -> dict[str, str]:

@@ -115,7 +115,8 @@ def _number(field: Field, mark: str | None, absent: frozenset[str]) -> str:
     ]
     value = (f"replace({text}, ',', '.')" if mark == "," else text) + f"::{sql_type}"
     if field.kind is Kind.NUMBER:
-        value = f"CASE WHEN isfinite({value}) THEN {value} ELSE {_GIVE_UP} END"
+        # DuckDB's cast takes +-5 too.
+        value = f"CASE WHEN isfinite({value}) AND NOT contains({text}, '+-') THEN {value} ELSE {_GIVE_UP} END"
     return _checked(field, " AND ".join(tests), value)
 
 
