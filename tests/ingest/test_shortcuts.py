@@ -7,8 +7,9 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from reserveflow.ingest import claims, repeats
-from reserveflow.ingest.reader import limits, load
+from reserveflow.ingest import claims, memory, repeats
+from reserveflow.ingest.book import triangulate
+from reserveflow.ingest.reader import database, limits, load
 from reserveflow.ingest.reader.database import connect
 from reserveflow.schemas.errors import DataError
 from reserveflow.steps.checking import check_book
@@ -62,6 +63,24 @@ def test_one_pass_over_claims_finds_what_a_look_at_every_claim_finds(quick, tmp_
     assert {f"transactions.{rule}" for rule in rules} <= slow.warnings
     assert quick.checks == slow.checks
     assert cells(quick.triangles.values()) == cells(slow.triangles.values())
+
+
+def test_claims_grouped_in_turns_give_what_they_give_at_once(quick, tmp_path, monkeypatch):
+    monkeypatch.setattr(memory, "ROWS_AT_ONCE", 500)
+    in_turns = checked(tmp_path, untidy_ledger(), VALUATION, **SETTINGS)
+    assert quick.checks == in_turns.checks
+    assert cells(quick.triangles.values()) == cells(in_turns.triangles.values())
+    for label, triangle in quick.triangles.items():
+        assert triangle.payment_moments.tolist() == in_turns.triangles[label].payment_moments.tolist()
+
+
+def test_a_step_that_runs_out_of_memory_starts_again_with_more(quick, tmp_path, monkeypatch, caplog):
+    ledger, config = book_in(tmp_path, {"claims.csv": untidy_ledger()}, **SETTINGS)
+    monkeypatch.setattr(database, "MEMORY_LIMIT", "2MB")
+    assert cells(triangulate(ledger, config, date.fromisoformat(VALUATION))) == cells(
+        quick.triangles.values()
+    )
+    assert "more memory" in caplog.text
 
 
 def test_one_screening_gives_what_a_screening_for_each_step_gives(quick, tmp_path):

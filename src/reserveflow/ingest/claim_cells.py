@@ -7,6 +7,7 @@ import numpy as np
 
 from reserveflow.ingest.lagging import Columns, by_segment, filled
 from reserveflow.ingest.ledger import CLAIM_KINDS
+from reserveflow.ingest.memory import create_in_turns
 from reserveflow.ingest.screening import Screened
 from reserveflow.schemas.errors import ConfigError
 from reserveflow.schemas.inputs import LargeClaims
@@ -39,15 +40,19 @@ def _moments(book: Screened, claim_cells: str) -> dict[str, Columns]:
     if not all(source.kind == "transactions" and source.has_claims for source in sources):
         return {}
     # Squares are summed in fixed point too, so that the order of the rows leaves no trace.
-    return by_segment(
+    create_in_turns(
         book,
-        f"""
-        SELECT segment, origin, back, count(*) AS payments, sum(paid)::DOUBLE AS total,
-               sum((paid::DOUBLE * paid::DOUBLE)::DECIMAL(38, 6))::DOUBLE AS squares
-        FROM {claim_cells} WHERE paid > 0 AND claim IS NOT NULL AND NOT opens GROUP BY ALL
-        """,
-        "origin, back",
+        "moments",
+        lambda share: (
+            f"""
+            SELECT segment, origin, back, count(*) AS payments, sum(paid) AS total,
+                   sum((paid::DOUBLE * paid::DOUBLE)::DECIMAL(38, 6)) AS squares
+            FROM {claim_cells} WHERE paid > 0 AND claim IS NOT NULL AND NOT opens AND {share} GROUP BY ALL
+        """
+        ),
     )
+    sums = ", ".join(f"sum({name})::DOUBLE AS {name}" for name in ("payments", "total", "squares"))
+    return by_segment(book, f"SELECT segment, origin, back, {sums} FROM moments GROUP BY ALL", "origin, back")
 
 
 def _with_moments(triangle: Triangle, cells: Columns | None) -> Triangle:

@@ -6,6 +6,7 @@ and one set of dates, and that pass says all that is needed of them. Only the re
 
 import pyarrow as pa
 
+from reserveflow.ingest.memory import create_in_turns
 from reserveflow.ingest.repeats import repeated_hashes
 from reserveflow.ingest.screening import Screened
 from reserveflow.schemas.vocabulary import Measure
@@ -69,14 +70,19 @@ def _define_parts(book: Screened) -> None:
     """Make `claim_parts`, a row for each way a claim is placed, and `split_claims`, those with several."""
     if book.rows("FROM duckdb_tables() WHERE table_name = 'split_claims'"):
         return
-    [(parts,)] = book.rows(f"""
-        CREATE TEMP TABLE claim_parts AS
-        SELECT hash(claim) AS hash, source, segment, starts, coalesce(report_date, min(dated)) AS reported,
-               {_closed(book)} AS closed,
-               sum(CASE WHEN dated <= valuation() THEN converted(case_change, currency) END) < 0
-                   AS is_negative
-        FROM {_KNOWN} GROUP BY claim, source, segment, starts, accident_date, report_date
-    """)
+    parts = create_in_turns(
+        book,
+        "claim_parts",
+        lambda share: (
+            f"""
+            SELECT hash(claim) AS hash, source, segment, starts,
+                   coalesce(report_date, min(dated)) AS reported, {_closed(book)} AS closed,
+                   sum(CASE WHEN dated <= valuation() THEN converted(case_change, currency) END) < 0
+                       AS is_negative
+            FROM {_KNOWN} WHERE {share} GROUP BY claim, source, segment, starts, accident_date, report_date
+        """
+        ),
+    )
     # Two claims that share a hash are both looked at again, by their ids.
     split = repeated_hashes(book.connection, "SELECT hash FROM claim_parts", parts, book.ledger.workspace)
     book.connection.register("split_hashes", pa.table({"hash": split}))

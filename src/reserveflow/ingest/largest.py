@@ -7,6 +7,7 @@ import pyarrow as pa
 from reserveflow.ingest.claim_cells import define_layers
 from reserveflow.ingest.ledger import Ledger
 from reserveflow.ingest.macros import day
+from reserveflow.ingest.memory import with_more_memory_if_needed
 from reserveflow.ingest.movements import define_movements
 from reserveflow.ingest.screening import screened
 from reserveflow.schemas.config import Config
@@ -17,6 +18,7 @@ SCHEMA = pa.schema(
 )
 
 
+@with_more_memory_if_needed
 def largest_movements(
     ledger: Ledger, config: Config, since: date, valuation: date, top: int = 10
 ) -> pa.Table:

@@ -92,6 +92,7 @@ class Ledger:
     sources: tuple[SourceTable, ...]
     segments: tuple[str, ...] = ()
     """The label of each that has a row, of any date."""
+    is_memory_capped: bool = True
 
     @property
     def database(self) -> Path:

@@ -15,6 +15,7 @@ from reserveflow.data_contracts.gate import judge
 from reserveflow.ingest.cautions import cautions
 from reserveflow.ingest.destinations import Destination, Total, totals
 from reserveflow.ingest.ledger import Ledger
+from reserveflow.ingest.memory import with_more_memory_if_needed
 from reserveflow.ingest.premium import exposure_label
 from reserveflow.ingest.screening import Screened, screened
 from reserveflow.ingest.views import MONEY
@@ -34,6 +35,7 @@ class Reconciliation:
     checks: tuple[Check, ...]
 
 
+@with_more_memory_if_needed
 def reconcile(
     ledger: Ledger, config: Config, valuation: date, triangles: Sequence[Triangle]
 ) -> Reconciliation:

@@ -67,6 +67,8 @@ def screened(
     if first and last and last < first:
         raise ConfigError(f"calendar: last_origin, {last}, is before first_origin, {first}.")
     with connect(ledger.database, ledger.workspace, read_only=True) as connection:
+        if not ledger.is_memory_capped:
+            connection.execute("RESET memory_limit")
         define(connection, book_macros(ledger, config, valuation))
         kinds = list(dict.fromkeys(source.kind for source in ledger.sources))
         for kind in kinds:

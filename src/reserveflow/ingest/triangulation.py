@@ -7,6 +7,7 @@ from reserveflow.ingest.claim_cells import in_layers, refuse_without_claims, wit
 from reserveflow.ingest.given_triangles import given_triangles
 from reserveflow.ingest.lagging import lagged_triangles
 from reserveflow.ingest.ledger import Ledger
+from reserveflow.ingest.memory import with_more_memory_if_needed
 from reserveflow.ingest.premium import Premium
 from reserveflow.ingest.screening import Screened, screened
 from reserveflow.schemas.config import Config
@@ -14,6 +15,7 @@ from reserveflow.schemas.errors import DataError, NothingToValue
 from reserveflow.triangles.triangle import Triangle
 
 
+@with_more_memory_if_needed
 def triangulate(
     ledger: Ledger,
     config: Config,

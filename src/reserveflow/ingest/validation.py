@@ -11,6 +11,7 @@ from reserveflow.ingest.claims import define_doubtful_claims
 from reserveflow.ingest.ending import why_cut_short
 from reserveflow.ingest.late_start import define_openings
 from reserveflow.ingest.ledger import CLAIM_KINDS, Ledger
+from reserveflow.ingest.memory import with_more_memory_if_needed
 from reserveflow.ingest.movements import define_holdings
 from reserveflow.ingest.reader.database import literal
 from reserveflow.ingest.screening import Screened, rules_of, screened
@@ -21,6 +22,7 @@ from reserveflow.schemas.vocabulary import Measure, Severity
 _SHOWN = 5
 
 
+@with_more_memory_if_needed
 def validate(
     ledger: Ledger, config: Config, valuation: date, *, scheduled: bool = False
 ) -> tuple[Check, ...]:

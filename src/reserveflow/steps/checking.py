@@ -10,7 +10,8 @@ from pathlib import Path
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from reserveflow.ingest.ledger import ingest
+from reserveflow.ingest.ledger import Ledger, ingest
+from reserveflow.ingest.memory import with_more_memory_if_needed
 from reserveflow.ingest.reconciliation import reconcile_book
 from reserveflow.ingest.screening import screened
 from reserveflow.ingest.triangulation import triangulate_book
@@ -54,25 +55,31 @@ def check_book(
         logger.info("Reading the inputs")
         ledger = ingest(config, workspace, secrets=secrets, for_lineage=False)
         logger.info("Validating %s rows", f"{sum(file.rows for file in ledger.inputs):,}")
-        # One screening of the rows serves all three steps.
-        with screened(ledger, config, valuation) as book:
-            try:
-                checks = validate_book(book)
-            except ContractError as error:
-                if kept := _keep_quarantine(workspace, config):
-                    error.add_note(f"Every quarantined row is in {kept}")
-                raise
-            quarantine = _keep_quarantine(workspace, config)
-            logger.info("Building and reconciling triangles")
-            triangles = triangulate_book(book, exposure_at=valuation, payment_moments=False)
-            reconciled = reconcile_book(book, triangles)
-        plan, _ = plan_close(config, ledger, triangles)
+        found = _examine(ledger, config, valuation)
+        plan, _ = plan_close(config, ledger, found.triangles)
     read_option_tables(plan, config, secrets)
     read_curve(config, valuation, secrets)
     if triangles_file is not None:
-        rows = gather(TRIANGLES, (block for triangle in triangles for block in triangle.blocks()))
+        rows = gather(TRIANGLES, (block for triangle in found.triangles for block in triangle.blocks()))
         with triangles_file.open("wb") as file:
             pq.write_table(stamped(rows, "check", valuation), file)
+    return found
+
+
+@with_more_memory_if_needed
+def _examine(ledger: Ledger, config: Config, valuation: date) -> Findings:
+    """One screening of the rows serves all three steps."""
+    with screened(ledger, config, valuation) as book:
+        try:
+            checks = validate_book(book)
+        except ContractError as error:
+            if kept := _keep_quarantine(ledger.workspace, config):
+                error.add_note(f"Every quarantined row is in {kept}")
+            raise
+        quarantine = _keep_quarantine(ledger.workspace, config)
+        logger.info("Building and reconciling triangles")
+        triangles = triangulate_book(book, exposure_at=valuation, payment_moments=False)
+        reconciled = reconcile_book(book, triangles)
     return Findings(triangles, reconciled.rows, (*checks, *reconciled.checks), quarantine)
 
 
