@@ -25,7 +25,7 @@ _CLAIM_CELLS = """
     SELECT segment, origin_of(starts) AS origin, periods_back(dated) AS back, claim,
            sum(paid) AS paid, sum(paid_gross) AS paid_gross, sum(paid + "case") AS incurred,
            bool_or(is_opening(source, starts, dated)) AS opens
-    FROM movements WHERE in_window(starts)
+    FROM movements WHERE in_window(starts) AND {share}
     GROUP BY ALL
 """
 
@@ -36,6 +36,7 @@ def with_payment_moments(book: Screened, triangles: Sequence[Triangle]) -> Itera
 
 
 def _moments(book: Screened, claim_cells: str) -> dict[str, Columns]:
+    """`claim_cells` has `{share}` where a condition on the claim belongs."""
     sources = book.ledger.of_kind("transactions", "snapshots")
     if not all(source.kind == "transactions" and source.has_claims for source in sources):
         return {}
@@ -47,7 +48,8 @@ def _moments(book: Screened, claim_cells: str) -> dict[str, Columns]:
             f"""
             SELECT segment, origin, back, count(*) AS payments, sum(paid) AS total,
                    sum((paid::DOUBLE * paid::DOUBLE)::DECIMAL(38, 6)) AS squares
-            FROM {claim_cells} WHERE paid > 0 AND claim IS NOT NULL AND NOT opens AND {share} GROUP BY ALL
+            FROM {claim_cells.format(share=share)}
+            WHERE paid > 0 AND claim IS NOT NULL AND NOT opens GROUP BY ALL
         """
         ),
     )
@@ -98,7 +100,7 @@ def define_layers(book: Screened, claim_cells: str, settings: LargeClaims) -> li
 def in_layers(book: Screened, triangles: Sequence[Triangle], settings: LargeClaims) -> Iterator[Triangle]:
     """Each triangle as its attritional and its excess layer, which add back to it."""
     layers = {}
-    for layer in define_layers(book, _CLAIM_CELLS, settings):
+    for layer in define_layers(book, _CLAIM_CELLS.format(share="true"), settings):
         totals = ", ".join(
             f'(sum(sum({"incurred - paid" if name == "case" else name})) OVER to_date)::DOUBLE AS "{name}"'
             for name in _MONEY
@@ -107,7 +109,10 @@ def in_layers(book: Screened, triangles: Sequence[Triangle], settings: LargeClai
             SELECT segment, origin, back, {totals} FROM {layer} GROUP BY segment, origin, back
             WINDOW to_date AS (PARTITION BY segment, origin ORDER BY back DESC)
         """
-        layers[layer] = by_segment(book, query, "origin, back DESC"), _moments(book, layer)
+        layers[layer] = (
+            by_segment(book, query, "origin, back DESC"),
+            _moments(book, f"(FROM {layer} WHERE {{share}})"),
+        )
     for whole in triangles:
         attritional, excess = (
             _with_moments(_layer(whole, layer, cells.get(whole.segment)), moments.get(whole.segment))
