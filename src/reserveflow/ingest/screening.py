@@ -20,7 +20,7 @@ from reserveflow.ingest.macros import book_macros, conversion, day, define, text
 from reserveflow.ingest.reader.database import connect, literal
 from reserveflow.ingest.views import rows_of
 from reserveflow.schemas.config import Config
-from reserveflow.schemas.errors import ConfigError, DataError
+from reserveflow.schemas.errors import DataError
 from reserveflow.triangles.calendar import Calendar, month_end
 
 
@@ -63,9 +63,6 @@ def screened(
     ledger: Ledger, config: Config, valuation: date, rates_at: date | None = None
 ) -> Iterator[Screened]:
     valuation = month_end(valuation)
-    first, last = config.calendar.first_origin, config.calendar.last_origin
-    if first and last and last < first:
-        raise ConfigError(f"calendar: last_origin, {last}, is before first_origin, {first}.")
     with connect(ledger.database, ledger.workspace, read_only=True) as connection:
         if not ledger.is_memory_capped:
             connection.execute("RESET memory_limit")
